@@ -1,0 +1,64 @@
+"""The package's error and warning, and the wording that its messages share."""
+
+import numbers
+import warnings
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+
+
+class ItevalError(ValueError):
+    """Something that the user can put right. The message names the cause and the remedy."""
+
+
+class ItevalWarning(UserWarning):
+    """The analysis went ahead, but with something that the user should know."""
+
+
+def warn(message: str) -> None:
+    """Issue an `ItevalWarning`."""
+    warnings.warn(message, ItevalWarning, stacklevel=3)
+
+
+def listing(values: Iterable[object], most: int = 12) -> str:
+    """Values joined by commas, cut short when there are many."""
+    texts = [str(value)[:60] for value in values]
+    rest = f", and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def counted(n: int, noun: str) -> str:
+    """'1 row' or '1,200 rows'."""
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def unknown(kind: str, name: object, choices: Collection[object]) -> ItevalError:
+    """The error for a name that is not among the choices, with the nearest one."""
+    by_folded = {str(choice).casefold(): choice for choice in choices}
+    near = get_close_matches(str(name).casefold(), by_folded, n=1)
+    hint = f" Did you mean '{by_folded[near[0]]}'?" if near else ""
+    return ItevalError(f"There is no {kind} '{name}'.{hint} The choices are: {listing(choices, 40)}.")
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse a value that is not one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise ItevalError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
+
+
+def check_whole(name: str, value: object, least: int = 0) -> None:
+    """Refuse anything but a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ItevalError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_flag(name: str, value: object) -> None:
+    """Refuse anything but True or False: the text 'false' would count as true."""
+    if not isinstance(value, bool):
+        raise ItevalError(f"{name} must be true or false, not {value!r}.")
+
+
+def reason(error: Exception) -> str:
+    """One line on an error. Other libraries' messages are cut short, because they may go on to print patient rows."""
+    if isinstance(error, ItevalError):
+        return str(error)
+    return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0].partition('[')[0][:200]}"

@@ -1,0 +1,110 @@
+"""Are the predicted effects the right size? Intercept 0 and slope 1 are perfect; a slope below 1 means too extreme."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from iteval_lab.errors import ItevalError, check_choice
+from iteval_lab.irls import regress
+from iteval_lab.metrics.inputs import TINY, Observed, checked
+
+EXTREME = 1e-6  # nearer than this to 0 or 1, rounding spoils a risk's log odds
+
+Reference = tuple[ArrayLike, ArrayLike] | None
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A calibration line. Where the predicted effect is constant, `slope` is NaN and `intercept` is fitted alone."""
+
+    intercept: float
+    slope: float
+
+
+def logit(risk: np.ndarray) -> np.ndarray:
+    """Log odds, kept finite."""
+    risk = np.minimum(np.maximum(risk, TINY), 1 - TINY)
+    return np.log(risk / (1 - risk))
+
+
+def is_extreme(g0: np.ndarray, g1: np.ndarray) -> np.ndarray:
+    """Who has a risk within `EXTREME` of 0 or 1."""
+    return np.maximum(np.abs(g0 - 0.5), np.abs(g1 - 0.5)) >= 0.5 - EXTREME
+
+
+def calibration(
+    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, *, reference: Reference = None, arm: str = "both"
+) -> Calibration:
+    """The calibration line of Hoogland et al. (2024), on "both" arms or on the "treated" or "control" alone.
+
+    For a binary outcome it regresses on the predicted log odds ratio, with the other arm's risk as offset. With a
+    `reference` (r0, r1), that gives the offsets, and the response in place of `y`. For a continuous outcome it is least
+    squares of y - r0 (treated) and r1 - y (controls) on g1 - g0. A fit that diverges is an error.
+    """
+    check_choice("arm", arm, ("both", "treated", "control"))
+    data, response, offset, effect, precision = _problem(y, treatment, g0, g1, reference)
+    rows = slice(None) if arm == "both" else data.treated == (arm == "treated")
+    effect, precision = effect[rows], precision[rows]
+    return _line(data.sign[rows], effect, response[rows], offset[rows], 1.0, _varies(effect, precision), data.binary)
+
+
+def calibration_in_the_large(
+    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, *, reference: Reference = None
+) -> float:
+    """The intercept of `calibration` with the slope fixed at 1: the average error of the effects. 0 is perfect."""
+    data, response, offset, effect, _ = _problem(y, treatment, g0, g1, reference)
+    return _line(data.sign, effect, response, offset + data.sign * effect, 1.0, False, data.binary).intercept
+
+
+def calibration_effect_only(y: ArrayLike, treatment: ArrayLike, effect: ArrayLike) -> Calibration:
+    """The calibration line after Tian et al. (2014), which needs no predicted risks.
+
+    With s = +1 (treated) or -1, it fits s * (intercept + slope * h / 2), weighting the arms equally. For a binary
+    outcome that is the log odds, and h = 4 artanh(effect); for a continuous one it is y less its mean, and h = effect.
+    """
+    data, (effect,) = checked(y, treatment, effect=effect)
+    if data.binary and np.abs(effect).max() > 1:
+        raise ItevalError("Effects on a binary outcome must lie between -1 and 1. Give risk differences, g1 - g0.")
+    half = logit((1 + effect) / 2) if data.binary else effect / 2
+    offset = 0.0 if data.binary else float(np.average(data.y, weights=data.weight))
+    varies = _varies(effect, np.full(len(effect), 1e-9 * np.abs(effect).max()))
+    return _line(data.sign, half, data.y, offset, data.weight / 2, varies, data.binary)
+
+
+def _problem(
+    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, reference: Reference
+) -> tuple[Observed, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The data, response, offset, effect on the scale of the regression, and how far each effect can be trusted."""
+    given = {} if reference is None else dict(zip(("r0", "r1"), reference, strict=True))
+    data, (g0, g1, *others) = checked(y, treatment, g0=g0, g1=g1, **given)
+    r0, r1 = others or (g0, g1)
+    offset = np.where(data.treated, r0, r1)
+    if not data.binary:
+        return data, data.y, offset, g1 - g0, np.full(len(g0), 1e-10 * np.abs([g0, g1]).max())
+    response = data.y if reference is None else np.where(data.treated, r1, r0)
+    return data, response, logit(offset), logit(g1) - logit(g0), np.where(is_extreme(g0, g1), np.inf, 1e-7)
+
+
+def _varies(effect: np.ndarray, precision: np.ndarray) -> bool:
+    return bool((effect - precision).max() > (effect + precision).min())
+
+
+def _line(
+    sign: np.ndarray,
+    effect: np.ndarray,
+    response: np.ndarray,
+    offset: np.ndarray | float,
+    weights: np.ndarray | float,
+    with_slope: bool,
+    binary: bool,
+) -> Calibration:
+    centre = effect.mean() if with_slope else 0.0  # keeps the fit well conditioned when effects barely vary
+    x = np.array([sign, sign * (effect - centre)] if with_slope else [sign]).T
+    ideal = np.array([centre, 1.0]) if with_slope and np.abs(effect).max() < 5 else None  # usually the nearer start
+    fit = regress(x, response, logistic=binary, offset=offset, weights=weights, start=ideal)
+    if fit.diverged or (binary and np.abs(fit.hessian).max() < 1e-8):
+        raise ItevalError("The calibration fit diverged: the predictions separate the outcomes. Use more patients.")
+    if not with_slope:
+        return Calibration(float(fit.coef[0]), np.nan)
+    return Calibration(float(fit.coef[0] - centre * fit.coef[1]), float(fit.coef[1]))

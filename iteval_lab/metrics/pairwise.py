@@ -1,0 +1,92 @@
+"""The measures of Maas et al. (2023) on Mahalanobis-matched pairs. Lower is better for all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from iteval_lab.errors import ItevalError
+from iteval_lab.metrics.discrimination import individual_effect_chances
+from iteval_lab.metrics.inputs import TINY, checked
+from iteval_lab.metrics.matching import Pairs, match_pairs
+from iteval_lab.trial import benefit_sign
+
+Covariates = ArrayLike | pd.DataFrame
+
+
+@dataclass(frozen=True)
+class EForBenefit:
+    """The mean, median and 90th percentile of the distance between smoothed observed and predicted benefit."""
+
+    mean: float
+    median: float
+    q90: float
+
+    @classmethod
+    def of(cls, distances: np.ndarray) -> "EForBenefit":
+        """The three summaries of these distances."""
+        return cls(float(distances.mean()), *map(float, np.quantile(distances, [0.5, 0.9])))
+
+
+def e_for_benefit(
+    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, covariates: Covariates, *, outcome_is: str
+) -> EForBenefit:
+    """How far pairs' predicted benefit lies from their observed benefit, smoothed by R's default loess."""
+    data, (g0, g1) = checked(y, treatment, g0=g0, g1=g1)
+    return loess_distance(*pair_benefits(data.y, g0, g1, match_pairs(treatment, covariates), outcome_is))
+
+
+def brier_for_benefit(
+    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, covariates: Covariates
+) -> float:
+    """Half the mean summed squared error of the chances that a pair's outcomes differ by -1, 0 and +1."""
+    return _losses(y, treatment, g0, g1, covariates)[0]
+
+
+def cross_entropy_for_benefit(
+    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, covariates: Covariates
+) -> float:
+    """The mean log loss of the chances that a pair's outcomes differ by -1, 0 and +1."""
+    return _losses(y, treatment, g0, g1, covariates)[1]
+
+
+def _losses(
+    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, covariates: Covariates
+) -> tuple[float, float]:
+    data, (g0, g1) = checked(y, treatment, g0=g0, g1=g1)
+    if not data.binary:
+        raise ItevalError("This measure needs a binary outcome. For a continuous one, use e_for_benefit.")
+    return pair_losses(data.y, g0, g1, match_pairs(treatment, covariates))
+
+
+def pair_losses(y: np.ndarray, g0: np.ndarray, g1: np.ndarray, pairs: Pairs) -> tuple[float, float]:
+    """Brier score and cross-entropy for benefit, on pairs that are already matched."""
+    control, treated = pairs
+    chances = np.array(individual_effect_chances(g0[control], g1[treated]))
+    happened = y[treated] - y[control] == np.array([[-1], [0], [1]])
+    squared = ((chances - happened) ** 2).sum() / (2 * len(control))
+    return float(squared), float(-np.log(np.maximum(chances[happened], TINY)).mean())
+
+
+def pair_benefits(
+    y: np.ndarray, g0: np.ndarray, g1: np.ndarray, pairs: Pairs, outcome_is: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair's predicted and observed benefit."""
+    (control, treated), sign = pairs, benefit_sign(outcome_is)
+    return sign * (g1[treated] - g0[control]), sign * (y[treated] - y[control])
+
+
+def loess_distance(predicted: np.ndarray, observed: np.ndarray) -> EForBenefit:
+    """`e_for_benefit` from `pair_benefits`."""
+    from skmisc.loess import loess
+
+    too_few = ItevalError("Too few distinct predicted benefits among the pairs to fit a loess curve.")
+    if len(np.unique(predicted.round(10))) < 10:
+        raise too_few
+    try:
+        curve = loess(predicted, observed)
+        curve.fit()
+    except ValueError:
+        raise too_few from None
+    return EForBenefit.of(np.abs(curve.outputs.fitted_values - predicted))

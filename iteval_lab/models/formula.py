@@ -1,0 +1,65 @@
+"""An adapter for a statsmodels regression given by a formula."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from iteval_lab.errors import ItevalError, listing, reason
+from iteval_lab.irls import Fit, independent_columns
+from iteval_lab.models.protocol import FittedModel, as_fitted
+from iteval_lab.models.regression import check_fit
+from iteval_lab.trial import Predictions, Trial
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A statsmodels GLM from the right-hand side of a formula, such as "treatment * (age + bs(nihss, df=4))".
+
+    The arm is called `treatment` (0 or 1); put unusual column names in backticks. A left-hand side is ignored: the
+    response is the trial's outcome. A formula is code, so run only those you trust.
+    """
+
+    formula: str
+
+    def fit(self, trial: Trial, seed: int = 0) -> FittedModel:
+        """Fit by maximum likelihood, leaving out redundant terms."""
+        return _Fitted(self.formula.rpartition("~")[2], trial)
+
+
+class _Fitted:
+    def __init__(self, formula: str, trial: Trial) -> None:
+        import statsmodels.api as sm
+        from formulaic import model_matrix
+        from formulaic.errors import FormulaicError
+
+        self._coding, data = trial.coding, trial.covariates
+        if "treatment" in data:
+            raise ItevalError("A formula calls the arm 'treatment', but so is a covariate. Rename the covariate.")
+        try:
+            design = model_matrix(formula, data.assign(treatment=trial.treatment), context={}, na_action="raise")
+        except (FormulaicError, SyntaxError) as error:
+            names = listing(["treatment", *data], 40)
+            raise ItevalError(f"The formula cannot be read ({reason(error)}). It may use: {names}.") from None
+        self._spec, x = design.model_spec, design.to_numpy(dtype=float)
+        if "treatment" not in self._spec.variables:
+            raise ItevalError("The formula never uses the arm, so it predicts no effect. Add 'treatment' to it.")
+        self._kept = independent_columns(x.T @ x)
+        family = sm.families.Binomial() if trial.is_binary else sm.families.Gaussian()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # separation and non-convergence are reported below
+            self.estimator = fit = sm.GLM(trial.y, design.iloc[:, self._kept].astype(float), family).fit()
+        redundant = list(design.columns.delete(self._kept))
+        mean = np.asarray(fit.mu)
+        separated = trial.is_binary and np.minimum(mean, 1 - mean).min() < 1e-8
+        notes = check_fit(Fit(np.asarray(fit.params), mean, fit.deviance, x[:0], separated), trial, redundant)
+        if not fit.converged:
+            raise ItevalError("The regression did not converge. Simplify the formula, or merge rare categories.")
+        self.fitted = as_fitted(self.predict(data), notes)
+
+    def predict(self, covariates: pd.DataFrame) -> Predictions:
+        data = self._coding.decode(self._coding.encode(covariates))  # checks the rows, and respells categories
+        designs = (self._spec.get_model_matrix(data.assign(treatment=arm), context={}) for arm in (0, 1))
+        g0, g1 = (self.estimator.predict(design.to_numpy(dtype=float)[:, self._kept]) for design in designs)
+        return Predictions(g0, g1)

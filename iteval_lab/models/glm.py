@@ -1,0 +1,45 @@
+"""Logistic or linear regression."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from iteval_lab.errors import check_flag
+from iteval_lab.irls import independent_columns, regress
+from iteval_lab.models.protocol import FittedModel, MatrixFit
+from iteval_lab.models.regression import check_fit, from_linear, standardiser
+from iteval_lab.trial import Predictions, Trial
+
+
+@dataclass(frozen=True)
+class GLM:
+    """Logistic (or, for a continuous outcome, linear) regression, linear in every covariate.
+
+    With `interactions`, every covariate interacts with treatment; without, the odds ratio is the same for everyone.
+    """
+
+    interactions: bool = True
+
+    def __post_init__(self) -> None:
+        check_flag("interactions", self.interactions)
+
+    def fit(self, trial: Trial, seed: int = 0) -> FittedModel:
+        """Fit by maximum likelihood, leaving out redundant terms."""
+        scaled, binary = standardiser(trial.matrix), trial.is_binary
+        z, arm = scaled(trial.matrix).T, trial.treatment
+        x = np.vstack([np.ones(len(arm)), arm, z, *([z * arm] if self.interactions else [])])
+        kept = independent_columns(x @ x.T)
+        fit = regress(x[kept].T, trial.y, logistic=binary)
+        coef = np.zeros(2 + 2 * len(z))
+        coef[kept] = fit.coef
+        main, modifying = coef[2:].reshape(2, -1)
+
+        def predict(matrix: np.ndarray) -> Predictions:
+            # Not a matrix product, whose rounding can differ between identical rows and so break their tie.
+            new = scaled(matrix)
+            eta = coef[0] + (new * main).sum(axis=1)
+            return from_linear(eta, eta + (coef[1] + (new * modifying).sum(axis=1)), binary)
+
+        sources = ["treatment", "treatment", *trial.coding.sources * 2]
+        redundant: list[object] = [sources[j] for j in sorted(set(range(len(x))) - set(kept))]
+        return MatrixFit(trial, predict, fit, notes=check_fit(fit, trial, redundant))

@@ -1,0 +1,71 @@
+"""The shape of a model. There is no base class to inherit."""
+
+from collections.abc import Callable
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from iteval_lab.trial import Predictions, Trial
+
+RISK_FLOOR = 0.001
+
+
+class FittedModel(Protocol):
+    """A model after fitting."""
+
+    fitted: Predictions
+    """Predictions for the training rows, in order; out-of-bag where the model has that."""
+
+    def predict(self, covariates: pd.DataFrame) -> Predictions:
+        """Predictions for new rows."""
+        ...
+
+
+@runtime_checkable
+class Model(Protocol):
+    """A recipe that can be fitted to any trial or resample."""
+
+    def fit(self, trial: Trial, seed: int) -> FittedModel:
+        """Fit to the trial, leaving `self` unchanged. The same seed must give the same fit."""
+        ...
+
+
+class MatrixFit:
+    """A `FittedModel` made from a function of the trial's numeric covariate matrix.
+
+    `estimator` is whatever the library behind the adapter fitted, for inspection.
+    """
+
+    def __init__(
+        self,
+        trial: Trial,
+        predict: Callable[[np.ndarray], Predictions],
+        estimator: object,
+        *,
+        fitted: Predictions | None = None,
+        notes: tuple[str, ...] = (),
+    ) -> None:
+        self._coding, self._predict, self.estimator = trial.coding, predict, estimator
+        self.fitted = as_fitted(predict(trial.matrix) if fitted is None else fitted, notes)
+
+    def predict(self, covariates: pd.DataFrame) -> Predictions:
+        """Predictions for new rows, coded as the training rows were."""
+        return self._predict(self._coding.encode(covariates))
+
+    def __repr__(self) -> str:
+        return f"Fitted model. {self.fitted!r}"
+
+
+def as_fitted(predictions: Predictions, notes: tuple[str, ...] = ()) -> Predictions:
+    """The same predictions, marked as those of the training rows."""
+    return Predictions(predictions.g0, predictions.g1, notes=(*notes, *predictions.notes), apparent=True)
+
+
+def from_effect(g0: np.ndarray, effect: np.ndarray, binary: bool) -> Predictions:
+    """g0 and g0 + effect. Risks are clipped to [0.001, 0.999], with a note that says for how many patients."""
+    risks = np.array([g0, g0 + effect])
+    clipped = risks.clip(RISK_FLOOR, 1 - RISK_FLOOR) if binary else risks
+    n = np.count_nonzero((clipped != risks).any(axis=0))
+    note = f"Risks were clipped to [{RISK_FLOOR}, {1 - RISK_FLOOR}] for {n:,} of {len(g0):,} patients."
+    return Predictions(clipped[0], clipped[1], notes=(note,) if n else ())

@@ -1,0 +1,116 @@
+"""Models by name: the built-in ones, and those that other packages register under `iteval_lab.models`."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import Any
+
+from iteval_lab.errors import ItevalError, reason, unknown
+from iteval_lab.models.effect_learner import EffectLearner
+from iteval_lab.models.forest import CausalForest
+from iteval_lab.models.formula import Formula
+from iteval_lab.models.gam import GAM
+from iteval_lab.models.glm import GLM
+from iteval_lab.models.learners import SLearner, TLearner
+from iteval_lab.models.protocol import Model
+
+GROUP = "iteval_lab.models"
+
+_BUILT_IN: dict[str, Callable[..., Model]] = {
+    "glm": GLM,
+    "gam": GAM,
+    "forest": CausalForest,
+    "formula": Formula,
+    "s_learner": SLearner,
+    "t_learner": TLearner,
+    "effect_learner": EffectLearner,
+}
+
+
+def default_reference() -> Model:
+    """The reference for existing predictions, and for comparing models, when the user names none."""
+    return GLM()
+
+
+def _factory(name: str) -> Callable[..., Model]:
+    registered = entry_points(group=GROUP)
+    plug_ins = {entry.value: entry for entry in registered if entry.name == name}
+    if len(plug_ins) + (name in _BUILT_IN) > 1:
+        claims = " and ".join([*(["iteval_lab"] if name in _BUILT_IN else []), *plug_ins])
+        raise ItevalError(f"The model name '{name}' is claimed by {claims}. Rename or uninstall a plug-in.")
+    if name in _BUILT_IN:
+        return _BUILT_IN[name]
+    if not plug_ins:
+        raise unknown("model", name, [*_BUILT_IN, *sorted(registered.names)])
+    try:
+        return next(iter(plug_ins.values())).load()
+    except Exception as error:
+        raise ItevalError(f"The plug-in '{name}' cannot be loaded ({reason(error)}). Reinstall it.") from error
+
+
+def _option(value: Any) -> Any:
+    """An option's value; {class: path, ...} builds an estimator, and {model: name, ...} a model."""
+    if isinstance(value, list):
+        return [_option(item) for item in value]
+    if not isinstance(value, Mapping) or not {"class", "model"} & set(value):
+        return value
+    if "class" not in value:
+        return make_model(value)
+    module, _, name = str(value["class"]).rpartition(".")
+    try:
+        kind = getattr(import_module(module), name)
+        if not (isinstance(kind, type) and hasattr(kind, "fit")):
+            raise TypeError("it is not a class with a fit method")
+        return kind(**{key: _option(item) for key, item in value.items() if key != "class"})
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise ItevalError(
+            f"The estimator '{value['class']}' cannot be made ({reason(error)}). "
+            "Give its full path and valid options, as in sklearn.linear_model.LogisticRegression."
+        ) from None
+
+
+def make_model(spec: Any, n_trees: int | None = None) -> Model:
+    """A model from its name, or from a mapping of `model` to the name plus its options. A model passes through.
+
+    `n_trees` is given to a model that takes that option and has not been given it.
+    """
+    if isinstance(spec, Model) and not isinstance(spec, type):
+        return spec
+    options = {"model": spec} if isinstance(spec, str) else dict(spec) if isinstance(spec, Mapping) else {}
+    if "model" not in options:
+        raise ItevalError(f"A model is a name such as glm, or a mapping such as {{model: gam}}, not {spec!r}.")
+    name = str(options.pop("model")).strip()
+    factory = _factory(name)
+    signature = inspect.signature(factory)
+    if n_trees is not None and "n_trees" in signature.parameters:
+        options.setdefault("n_trees", n_trees)
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        known = ", ".join(signature.parameters) or "none"
+        raise ItevalError(f"Model '{name}' cannot be made: {error}. Its options are: {known}.") from None
+    return factory(**{key: _option(value) for key, value in options.items()})
+
+
+def make_models(specs: str | Sequence[Any] | Mapping[str, Any], n_trees: int | None = None) -> dict[str, Model]:
+    """Labelled models from "glm,gam", a list of specifications, or a mapping from label to specification."""
+    if isinstance(specs, Mapping):
+        if not isinstance(specs.get("model"), str):
+            return {str(label): make_model(_named(spec, str(label)), n_trees) for label, spec in specs.items()}
+        specs = [specs]
+    if not isinstance(specs, str | Sequence):
+        raise ItevalError(f"models must be names such as glm,gam, a list, or a mapping, not {specs!r}.")
+    models: dict[str, Model] = {}
+    for spec in specs.split(",") if isinstance(specs, str) else specs:
+        model = make_model(spec, n_trees)
+        label = str(spec["model"] if isinstance(spec, Mapping) else spec).strip()
+        if label in models:
+            raise ItevalError(f"Model '{label}' is listed twice. Label each, as in {{A: {label}, B: {label}}}.")
+        models[label] = model
+    return models
+
+
+def _named(spec: Any, label: str) -> Any:
+    """Lets a label double as the model's name, as in {gam: {n_splines: 6}}."""
+    return {"model": label, **(spec or {})} if spec is None or isinstance(spec, Mapping) else spec

@@ -1,0 +1,51 @@
+"""Checks and names for the arguments that `validate` and `evaluate` share."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+from iteval_lab.errors import ItevalError, check_whole
+from iteval_lab.models import Model
+from iteval_lab.trial import Predictions, Trial
+
+
+def check_common(trial: Trial, n_boot: int, seed: int, threshold: float) -> None:
+    """Refuse values that no run could use."""
+    if not isinstance(trial, Trial):
+        raise ItevalError(f"trial must be a Trial, not {type(trial).__name__}. Make one with read_trial.")
+    check_whole("n_boot", n_boot)
+    check_whole("seed", seed)
+    if isinstance(threshold, bool) or not isinstance(threshold, numbers.Real) or not math.isfinite(threshold):
+        raise ItevalError(f"threshold must be a number on the scale of the effect, not {threshold!r}.")
+
+
+def check_is_model(model: object) -> None:
+    """Refuse what cannot be fitted to a trial."""
+    if isinstance(model, type):
+        raise ItevalError(f"{model.__name__} is a class. Give an instance: {model.__name__}().")
+    if not isinstance(model, Model):
+        raise ItevalError(f"A model needs a method fit(trial, seed), but got {type(model).__name__}. Try GLM().")
+
+
+def labelled(given: Any, what: str, default: str) -> dict[str, Any]:
+    """A mapping with text labels, from a mapping or from a single item."""
+    if isinstance(given, list | tuple):
+        raise ItevalError(f"Give the {what} by name, as a dict such as {{'A': first, 'B': second}}.")
+    named = {str(k): v for k, v in given.items()} if isinstance(given, Mapping) else {default: given}
+    if not named:
+        raise ItevalError(f"No {what} were given. Give at least one.")
+    return named
+
+
+def name_of(model: object) -> str:
+    """A one-line description of a model, with the options that differ from its defaults."""
+    if isinstance(model, Predictions):
+        return "the given reference predictions"
+    if isinstance(model, str | numbers.Number) or model is None or hasattr(model, "get_params"):
+        return " ".join(repr(model).split())
+    if not dataclasses.is_dataclass(model) or isinstance(model, type):
+        return type(model).__name__  # its repr might hold an address, or data
+    options = ((f.name, name_of(getattr(model, f.name, None)), name_of(f.default)) for f in dataclasses.fields(model))
+    return f"{type(model).__name__}({', '.join(f'{name}={text}' for name, text, usual in options if text != usual)})"

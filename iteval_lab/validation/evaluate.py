@@ -1,0 +1,97 @@
+"""`evaluate`: judge predictions that were made anywhere."""
+
+import os
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from iteval_lab.errors import ItevalError, check_flag
+from iteval_lab.metrics.calibration import logit
+from iteval_lab.models import Model
+from iteval_lab.models.registry import default_reference
+from iteval_lab.trial import Predictions, Trial, check_predictions
+from iteval_lab.validation.arguments import check_common, check_is_model, labelled, name_of
+from iteval_lab.validation.external import External, external_rows
+from iteval_lab.validation.findings import Findings
+from iteval_lab.validation.result import Result
+from iteval_lab.validation.runner import Runner
+
+_NO_COVARIATES = (
+    "The trial has no covariates, so the reference was fitted on the predictions themselves and nobody could be"
+    " matched. Name the baseline covariates for a sterner test."
+)
+_FIXED = "The reference was given as predictions, so the intervals leave out its uncertainty. Give a model to refit."
+
+
+def evaluate(
+    trial: Trial,
+    predictions: Predictions | Mapping[str, Predictions],
+    reference: Model | Predictions | None = None,
+    *,
+    n_boot: int = 1000,
+    seed: int = 0,
+    n_jobs: int = 1,
+    checkpoint: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
+    threshold: float = 0.0,
+    held_out: bool = True,
+    progress: bool = True,
+) -> Result:
+    """Validate existing predictions for the patients of `trial`, as `validate` does externally.
+
+    Args:
+        trial: The patients.
+        predictions: One set, or several by name. Effects alone get every measure that needs no predicted risks.
+        reference: The model to fit on `trial` and on each resample, `GLM()` by default; or its fixed predictions.
+        held_out: False if the predictions come from a model fitted on these patients. The results are then called
+            apparent, and have no intervals and no ranking test. A model's own `fitted` values are recognised.
+
+    The other arguments are those of `validate`.
+    """
+    check_common(trial, n_boot, seed, threshold)
+    check_flag("held_out", held_out)
+    runner, findings = Runner(n_jobs, checkpoint, scheduler, progress), Findings()
+    named = {k: check_predictions(v, trial) for k, v in labelled(predictions, "predictions", "predictions").items()}
+    held_out = held_out and not any(p.apparent for p in named.values())
+    validation, n_boot, basis = "external" if held_out else "apparent", n_boot * held_out, trial
+
+    reference = default_reference() if reference is None else reference
+    if isinstance(reference, Predictions):
+        if not check_predictions(reference, trial).has_risks:
+            raise ItevalError("A reference needs g0 and g1, not effects alone. Give both, or give a model.")
+        findings.notes += [_FIXED] * bool(n_boot)
+    else:
+        check_is_model(reference)
+        if not trial.matrix.shape[1]:
+            basis = _with_predictions_as_covariates(trial, named)
+            findings.notes.append(_NO_COVARIATES)
+
+    references = dict.fromkeys(named, reference)
+    judged = External(trial, basis, named, references, reference, seed, threshold, held_out, validation)
+    with threadpool_limits(1):
+        findings.keep([judged.point], "on the whole trial", as_replicates=False)
+        (records,) = runner.run([(judged, n_boot)])
+    findings.add(*external_rows(judged.point, records, validation), trial)
+    findings.keep(records, "resamples")
+    settings = {
+        "models": dict.fromkeys(named, "existing predictions"),
+        "reference": name_of(reference),
+        "common_reference": name_of(reference),
+        "n_boot": int(n_boot),
+        "threshold": float(threshold),
+        "seed": int(seed),
+    }
+    return findings.result(trial, None, named, settings)
+
+
+def _with_predictions_as_covariates(trial: Trial, predictions: Mapping[str, Predictions]) -> Trial:
+    scale = logit if trial.is_binary else np.asarray
+    columns = {}
+    for name, p in predictions.items():
+        parts = {"g0": scale(p.g0), "effect": scale(p.g1) - scale(p.g0)} if p.has_risks else {"effect": p.effect}
+        # A constant effect varies by rounding alone, which is no covariate.
+        columns |= {f"{name} {part}": v for part, v in parts.items() if np.ptp(v) > 1e-7 * np.abs(v).max()}
+    covariates = pd.DataFrame(columns, index=range(len(trial)))
+    return Trial(trial.y, trial.treatment, covariates, outcome_is=trial.outcome_is)

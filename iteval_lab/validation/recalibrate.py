@@ -1,0 +1,63 @@
+"""Update predicted effects by their calibration in a trial."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from iteval_lab.errors import check_choice
+from iteval_lab.metrics import Calibration, calibration, calibration_effect_only
+from iteval_lab.metrics.calibration import logit
+from iteval_lab.models import Model
+from iteval_lab.models.registry import default_reference
+from iteval_lab.trial import Predictions, Trial, check_predictions
+from iteval_lab.validation.case import fit_checked
+
+
+@dataclass(frozen=True)
+class Recalibration:
+    """A fitted update. Call it on any predictions of the same model to get their updated version."""
+
+    method: str
+    line: Calibration
+    binary: bool
+
+    def __call__(self, predictions: Predictions) -> Predictions:
+        """The main method keeps g0 and moves g1; the effect-only one returns effects alone."""
+        intercept, slope = self.line.intercept, 0.0 if math.isnan(self.line.slope) else self.line.slope
+        if self.method == "effect_only":
+            effect = predictions.effect
+            if self.binary:
+                return Predictions(effect=np.tanh((intercept + slope * logit((1 + effect) / 2)) / 2))
+            return Predictions(effect=2 * intercept + slope * effect)
+        g0, g1 = predictions.g0, predictions.g1
+        if self.binary:
+            return Predictions(g0, expit(logit(g0) + intercept + slope * (logit(g1) - logit(g0))))
+        return Predictions(g0, g0 + intercept + slope * (g1 - g0))
+
+
+def recalibrate(
+    trial: Trial,
+    predictions: Predictions,
+    *,
+    method: str = "main",
+    reference: Model | Predictions | None = None,
+    seed: int = 0,
+) -> Recalibration:
+    """Fit an update of `predictions` on `trial`. The updated predictions need validating in yet other patients.
+
+    The "main" method uses the line of `metrics.calibration` with a `reference`: by default `GLM()` or, in a trial
+    without covariates, none. The "effect_only" method uses that of `metrics.calibration_effect_only`.
+    """
+    check_choice("method", method, ("main", "effect_only"))
+    check_predictions(predictions, trial)
+    if method == "effect_only":
+        return Recalibration(method, calibration_effect_only(trial.y, trial.treatment, predictions.effect), trial.is_binary)
+    if reference is None and trial.matrix.shape[1]:
+        reference = default_reference()
+    if reference is not None and not isinstance(reference, Predictions):
+        reference = fit_checked(reference, trial, seed).fitted
+    risks = None if reference is None else (reference.g0, reference.g1)
+    line = calibration(trial.y, trial.treatment, predictions.g0, predictions.g1, reference=risks)
+    return Recalibration(method, line, trial.is_binary)

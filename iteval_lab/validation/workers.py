@@ -1,0 +1,124 @@
+"""Where tasks run: in this process, in local worker processes, or on a Dask cluster. Always on one thread each."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import contextmanager
+from functools import lru_cache
+from itertools import islice
+from typing import Any
+
+import cloudpickle
+from joblib.externals.loky import ProcessPoolExecutor
+from threadpoolctl import threadpool_limits
+
+from iteval_lab.errors import ItevalError, reason
+
+Task = tuple[int, int]  # which job, and which of its replicates
+Job = Callable[[int], Any]
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def finished(
+    jobs: Sequence[Job], tasks: Sequence[Task], n_workers: int, scheduler: str | None
+) -> Generator[tuple[Task, Any], None, None]:
+    """Each task with its result, as they finish. Closing the iterator stops all the work."""
+    if scheduler is None and min(n_workers, len(tasks)) <= 1:
+        yield from ((task, jobs[task[0]](task[1])) for task in tasks)
+        return
+    try:
+        payloads = [cloudpickle.dumps(job) for job in jobs]
+    except Exception as error:
+        raise ItevalError(f"The models cannot be sent to workers ({reason(error)}). Use n_jobs=1.") from error
+    pool = _local(min(n_workers, len(tasks))) if scheduler is None else _cluster(scheduler)
+    with pool as (executor, capacity):
+        waiting = iter(tasks)
+        running: dict[Future, Task] = {}
+        while True:
+            for task in islice(waiting, max(capacity() - len(running), 0)):
+                running[executor.submit(_work, payloads[task[0]], task[1])] = task
+            if not running:
+                return
+            done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+            # Successes first, so that a worker's death loses nothing that had finished.
+            for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
+                yield running.pop(future), future.result()
+
+
+@lru_cache(maxsize=3)
+def _unpacked(payload: bytes) -> Job:
+    job = cloudpickle.loads(payload)
+    threadpool_limits(1)  # sums split over threads round differently
+    return job
+
+
+def _work(payload: bytes, number: int) -> Any:
+    return _unpacked(payload)(number)
+
+
+def _died(advice: str) -> ItevalError:
+    return ItevalError(f"A worker died. {advice} With a checkpoint, running again continues from the finished replicates.")
+
+
+@contextmanager
+def _local(n_workers: int) -> Iterator[tuple[Executor, Callable[[], int]]]:
+    executor = ProcessPoolExecutor(n_workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
+    try:
+        yield executor, lambda: 2 * n_workers
+    except BrokenExecutor as error:
+        if "un-serialize" in str(error):
+            raise ItevalError("The workers cannot load the models. Make them importable, or use n_jobs=1.") from error
+        raise _died("It may have run out of memory: lower n_jobs.") from None
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and exit if the parent is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.3)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise ItevalError('A scheduler needs Dask. In the project\'s folder, run: pip install ".[cluster]"') from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ItevalError(
+            f"No Dask scheduler answers at {address} ({reason(error)}). Start one with `dask scheduler`."
+        ) from None
+    last_seen = time.monotonic()
+
+    def capacity() -> int:
+        nonlocal last_seen
+        threads = sum(client.nthreads().values())
+        if threads:
+            last_seen = time.monotonic()
+        elif time.monotonic() - last_seen > 300:
+            raise ItevalError(f"The cluster has had no worker for five minutes. Start some: dask worker {address}")
+        return 2 * max(threads, 1)
+
+    with client:
+        try:
+            yield client.get_executor(pure=False), capacity
+        except KilledWorker:
+            raise _died("One replicate killed every worker that tried it: give them more memory.") from None
+        except ImportError as error:
+            raise ItevalError(f"The cluster's workers lack a package ({error}). Install it on each.") from None
+        except (CancelledError, OSError):
+            raise ItevalError(f"The scheduler at {address} was lost. Restart it, and run again.") from None
