@@ -1,6 +1,7 @@
 """The package's error and warning, and the wording that its messages share."""
 
 import numbers
+import sys
 import warnings
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
@@ -15,8 +16,11 @@ class ItevalWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue an `ItevalWarning`."""
-    warnings.warn(message, ItevalWarning, stacklevel=3)
+    """Issue an `ItevalWarning`, from the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ItevalWarning, stacklevel=level)
 
 
 def listing(values: Iterable[object], most: int = 12) -> str:

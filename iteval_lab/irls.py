@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dposv, dpotrf
 from iteval_lab.errors import ItevalError
 
 _MAX_STEPS = 200
-_CONVERGED = 1e-8  # fall in deviance that a Newton step still promises
+_CONVERGED = 1e-8
 _ALIASED = 1e-10  # share of a column's sum of squares that earlier columns leave unexplained
 
 
@@ -79,7 +79,6 @@ def regress(
         if penalty is not None:
             hessian, gradient = hessian + penalty, gradient - penalty @ coef
         step = solve(hessian, gradient)
-        done = abs(step @ gradient) < _CONVERGED
         for _ in range(60):
             tried = at(coef + step)
             if tried[-1] <= loss + 1e-10 * (1 + abs(loss)):
@@ -87,8 +86,11 @@ def regress(
             step = step / 2
         else:
             break
+        # Unpenalised fits stop where R's glm does, which under separation decides the coefficients. The penalty
+        # search differentiates at the optimum, so it asks for more.
+        change = abs(loss - tried[-1]) / (abs(tried[-1]) + 0.1) if penalty is None else abs(step @ gradient)
         coef, (mean, residual, root, deviance, loss) = coef + step, tried
-        if done:
+        if change < _CONVERGED:
             return Fit(coef, mean, deviance, hessian, bool(np.abs(step @ columns).max() > 0.1))
     raise ItevalError("The logistic regression did not converge. Use fewer covariates, or merge rare categories.")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from iteval_lab.errors import check_flag
-from iteval_lab.irls import independent_columns, regress
+from iteval_lab.irls import independent_columns, regress, solve
 from iteval_lab.models.protocol import FittedModel, MatrixFit
 from iteval_lab.models.regression import check_fit, from_linear, standardiser
 from iteval_lab.trial import Predictions, Trial
@@ -28,8 +28,11 @@ class GLM:
         scaled, binary = standardiser(trial.matrix), trial.is_binary
         z, arm = scaled(trial.matrix).T, trial.treatment
         x = np.vstack([np.ones(len(arm)), arm, z, *([z * arm] if self.interactions else [])])
-        kept = independent_columns(x @ x.T)
-        fit = regress(x[kept].T, trial.y, logistic=binary)
+        gram = x @ x.T
+        kept = independent_columns(gram)
+        # R's first step, from risks of 1/4 and 3/4: under separation the result depends on the path.
+        start = solve(gram[kept][:, kept], x[kept] @ (2 * trial.y - 1) * (np.log(3) + 4 / 3))
+        fit = regress(x[kept].T, trial.y, logistic=binary, start=start)
         coef = np.zeros(2 + 2 * len(z))
         coef[kept] = fit.coef
         main, modifying = coef[2:].reshape(2, -1)

@@ -9,6 +9,7 @@ import pandas as pd
 from iteval_lab.trial import Predictions, Trial
 
 RISK_FLOOR = 0.001
+SEPARATION = "Separation: a group of patients all had the same outcome. Consider merging rare categories."
 
 
 class FittedModel(Protocol):

@@ -7,6 +7,7 @@ from scipy.special import expit
 
 from iteval_lab.errors import ItevalError, listing
 from iteval_lab.irls import Fit
+from iteval_lab.models.protocol import SEPARATION
 from iteval_lab.trial import Predictions, Trial
 
 
@@ -39,5 +40,5 @@ def check_fit(fit: Fit, trial: Trial, redundant: list[object]) -> tuple[str, ...
             "constant, or collinear with other covariates."
         )
     if fit.diverged:
-        notes.append("Separation: a group of patients all had the same outcome. Consider merging rare categories.")
+        notes.append(SEPARATION)
     return tuple(notes)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from iteval_lab.errors import counted, listing, warn
+from iteval_lab.models.protocol import SEPARATION
 from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.record import Record
 from iteval_lab.validation.result import Result
@@ -19,6 +20,11 @@ _WHOLE_EFFECT = (
     " error of the model; see calibration_in_the_large."
 )
 _SORTED = "Warning: the rows are sorted by outcome, and Mahalanobis matching follows row order. Shuffle them."
+_SEPARATED = (
+    "Warning: the model has separation, so one group's log odds are set by where the fit stopped, and can sway this"
+    " number. Merge rare categories, or use the effect-only calibration."
+)
+_ON_LOG_ODDS = ("calibration_intercept", "calibration_slope", "calibration_in_the_large")
 _MATCHED = ("cben_ppte", "brier_for_benefit", "cross_entropy_for_benefit", "e_for_benefit")
 
 
@@ -49,10 +55,12 @@ class Findings:
         """The finished result. Warns once about estimates that rest on too few replicates."""
         slopeless = {row[:2] for row in self.rows if row.measure == "calibration_slope" and math.isnan(row.estimate)}
         paired = f"Paired difference, on the same patients; common reference: {settings['common_reference']}."
-        rows = []
+        separated, rows = [model for model, own in predictions.items() if SEPARATION in own.notes], []
         for row in sorted(self.rows, key=lambda row: (row.model not in predictions, _ORDER.index(row.validation))):
             if row.measure == "calibration_intercept" and row[:2] in slopeless and not math.isnan(row.estimate):
                 row = row.noted(_WHOLE_EFFECT)
+            if row.model in separated and row.measure in _ON_LOG_ODDS and not math.isnan(row.estimate):
+                row = row.noted(_SEPARATED)
             rows.append(row if row.model in predictions else row.noted(paired))
         if unreliable := [row for row in rows if UNRELIABLE in row.note]:
             models = listing(dict.fromkeys(row.model for row in unreliable))

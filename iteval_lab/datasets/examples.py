@@ -1,0 +1,64 @@
+"""Two real randomised experiments that the causaldata package ships."""
+
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from iteval_lab.reading import read_trial
+from iteval_lab.trial import Trial
+
+
+@dataclass(frozen=True)
+class Example:
+    """A data set of causaldata, and the arguments of `read_trial` for it."""
+
+    dataset: str
+    options: dict[str, Any]
+
+    @property
+    def path(self) -> Path:
+        """Its Stata file, found without importing causaldata, which loads all of statsmodels."""
+        spec = find_spec("causaldata")
+        assert spec is not None and spec.origin is not None
+        return Path(spec.origin).parent / self.dataset / f"{self.dataset}.dta"
+
+
+EXAMPLES = {
+    "thornton": Example(
+        "thornton_hiv",
+        {
+            "name": "Cash incentives to collect HIV test results (Thornton 2008)",
+            "outcome": "got",
+            "outcome_is": "good",
+            "treatment": "any",
+            "covariates": ["age", "distvct"],
+        },
+    ),
+    "nsw": Example(
+        "nsw_mixtape",
+        {
+            "name": "National Supported Work job training (LaLonde 1986)",
+            "outcome": "re78",
+            "outcome_is": "good",
+            "treatment": "treat",
+            "covariates": ["age", "educ", "black", "marr", "nodegree", "re75"],
+        },
+    ),
+}
+
+
+def thornton(**options: Any) -> Trial:
+    """Thornton's (2008) trial in Malawi: did a cash incentive (`any`) bring people to collect their result (`got`)?
+
+    The covariates are `age`, and `distvct`, the distance to the centre in km. `options` go to `read_trial`.
+    """
+    return read_trial(EXAMPLES["thornton"].path, **EXAMPLES["thornton"].options | options)
+
+
+def nsw(**options: Any) -> Trial:
+    """The National Supported Work experiment: job training and 1978 earnings in dollars, a continuous outcome.
+
+    `options` go to `read_trial`.
+    """
+    return read_trial(EXAMPLES["nsw"].path, **EXAMPLES["nsw"].options | options)

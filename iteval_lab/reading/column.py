@@ -1,0 +1,172 @@
+"""A column as its distinct values, each understood once: as missing, as a number, or as a word."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from iteval_lab.errors import ItevalError, check_choice, counted, listing
+from iteval_lab.reading import words
+from iteval_lab.reading.grid import Raw
+from iteval_lab.reading.numbers import evidence, parse
+from iteval_lab.reading.words import fold, tidy
+
+
+def as_list(value: Any) -> list[Any]:
+    """Nothing, one value or several, as a list."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes) else [value]
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Number | np.bool_) and not isinstance(value, complex)
+
+
+class Column:
+    """`codes` gives each row's position in the distinct `values`, or -1 where it is missing."""
+
+    def __init__(self, name: str, cells: pd.Series, rows: np.ndarray, labels: Mapping[Any, str]) -> None:
+        self.name, self.rows, self._labels = name, rows, labels
+        self.declared_categorical = isinstance(cells.dtype, pd.CategoricalDtype)
+        try:
+            self.codes, found = pd.factorize(cells)
+        except TypeError:
+            raise ItevalError(f"Column '{name}' holds lists or other nested values. Give one value a cell.") from None
+        self.values = np.asarray(found)
+        stored_as_numbers = self.values.dtype.kind in "biuf"
+        if not stored_as_numbers:
+            self.values = np.array([v.decode("latin-1") if isinstance(v, bytes) else v for v in found], dtype=object)
+        self.texts = {} if stored_as_numbers else {i: fold(v) for i, v in enumerate(self.values) if not _is_number(v)}
+        self.numbers = np.full(len(self.values), math.nan)
+        native = np.setdiff1d(np.arange(len(self.values)), list(self.texts))
+        self.numbers[native] = self.values[native].astype(float)
+
+    def parse_numbers(self, mark: str) -> None:
+        """Read the texts that are numbers, given the decimal mark."""
+        for i, text in self.texts.items():
+            self.numbers[i] = parse(text, mark)
+
+    def label(self, i: int) -> str:
+        """What value `i` is called: its value label, or else itself."""
+        labelled = self._labels.get(self.values[i]) if self._labels else None
+        if labelled is not None:
+            return tidy(labelled)
+        return tidy(self.values[i]) if math.isnan(self.numbers[i]) else f"{self.numbers[i] + 0.0:.15g}"
+
+    def shown(self, i: int) -> str:
+        """Value `i` with its code, where it has a label."""
+        has_code = self.values[i] in self._labels and not math.isnan(self.numbers[i])
+        return f"{self.numbers[i]:g} = {self.label(i)}" if has_code else self.label(i)
+
+    @cached_property
+    def labelled(self) -> np.ndarray:
+        """Which values have a value label."""
+        return np.isin(self.values, list(self._labels)) if self._labels else np.zeros(len(self.values), dtype=bool)
+
+    def present(self, keep: np.ndarray | None = None) -> np.ndarray:
+        """The values that occur among the rows kept."""
+        codes = self.codes if keep is None else self.codes[keep]
+        return np.unique(codes[codes >= 0])
+
+    def holds(self, values: Sequence[int] | np.ndarray) -> np.ndarray:
+        """Which rows hold one of these values."""
+        return np.isin(self.codes, values)
+
+    def groups(self, values: Iterable[int]) -> dict[str, list[int]]:
+        """The values that differ only in case or spacing, under the first spelling of each."""
+        groups: dict[str, list[int]] = {}
+        for i in values:
+            groups.setdefault(fold(self.label(i)), []).append(i)
+        return {self.label(group[0]): group for group in groups.values()}
+
+    def found(self, values: Iterable[int]) -> str:
+        """The values, listed for a message."""
+        return listing(sorted(self.shown(group[0]) for group in self.groups(values).values()))
+
+    def matching(self, wanted: Any) -> list[int]:
+        """The values that equal one given by the user, as a number, a word or a value label."""
+        text = fold(wanted)
+        number = float(wanted) if _is_number(wanted) else parse(text, ".")
+        spellings = {text}
+        if isinstance(wanted, bool | np.bool_) or text in ("true", "false"):
+            spellings, number = (words.YES, 1.0) if text == "true" else (words.NO, 0.0)
+        hits = self.numbers == number
+        hits[[i for i, own in self.texts.items() if own in spellings]] = True
+        hits[[i for i in np.flatnonzero(self.labelled) if fold(self.label(i)) in spellings]] = True
+        if not hits.any() and isinstance(wanted, str) and "," in wanted:
+            return [i for part in wanted.split(",") for i in self.matching(part)]
+        return np.flatnonzero(hits).tolist()
+
+    def mark_missing(self, codes: Sequence[Any], protected: Sequence[Any]) -> None:
+        """Blank the user's missing codes and the usual spellings, but not values that the user asked for."""
+        usual = {i for i, text in self.texts.items() if words.MISSING.fullmatch(text)}
+        if "+" in self.texts.values():  # then a dash is a result
+            usual -= set(self.matching("-"))
+        others = {text for i, text in self.texts.items() if i not in usual and math.isnan(self.numbers[i])}
+        if "none" in others and not others - {"none"} - words.YES - words.NO and len(self.values) - len(usual) > 2:
+            usual |= set(self.matching("none"))  # among words it is a category, among numbers Python's blank
+        for i in np.flatnonzero(self.labelled):
+            if words.MISSING.fullmatch(label := fold(self.label(i))) or self._flags_missing(label):
+                usual.add(int(i))
+        usual -= {i for value in protected for i in self.matching(value)}
+        self.codes = np.where(self.holds([*usual, *(i for c in codes for i in self.matching(c))]), -1, self.codes)
+
+    def _flags_missing(self, label: str) -> bool:
+        return not self.labelled.all() and bool(words.MISSING_LABEL.fullmatch(label))
+
+    def truth(self, i: int) -> bool | None:
+        """Whether value `i` says yes or no; its label goes before its code."""
+        word = fold(self.label(i))
+        return True if word in words.YES else False if word in words.NO else None
+
+    def is_numeric(self, keep: np.ndarray) -> bool:
+        """Whether it is a column of numbers, if perhaps with stray words among them."""
+        codes = self.codes[keep & (self.codes >= 0)]
+        is_number = ~np.isnan(self.numbers)
+        return 2 * is_number[codes].sum() >= len(codes) or is_number[np.unique(codes)].sum() > 10
+
+    def as_numbers(self, keep: np.ndarray, remedy: str = "") -> np.ndarray:
+        """Each row's number, NaN where missing. Anything else among the rows kept is an error that names its row."""
+        values = np.append(self.numbers, math.nan)[self.codes]
+        stray = np.flatnonzero(keep & (self.codes >= 0) & ~np.isfinite(values))
+        if len(stray):
+            more = f" (and {counted(len(stray) - 1, 'other row')} too)" * (len(stray) > 1)
+            raise ItevalError(
+                f"Column '{self.name}' should hold numbers, but row {self.rows[stray[0]]} has "
+                f"'{tidy(self.values[self.codes[stray[0]]])[:60]}'{more}. Correct it, or list it in missing_codes{remedy}."
+            )
+        return values
+
+
+def columns_of(raw: Raw, decimal: str | None = None) -> dict[str, Column]:
+    """The raw columns, with their numbers read. A decimal mark that the file leaves in doubt is an error."""
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    columns = {name: Column(name, cells, raw.rows, raw.labels.get(name, {})) for name, cells in raw.columns.items()}
+    seen = {name: evidence(column.texts.values()) for name, column in columns.items()}
+    in_file = {mark for marks, _ in seen.values() for mark in marks}
+    for name, column in columns.items():
+        marks, doubtful = seen[name]
+        column.parse_numbers(decimal or _decimal_mark(column, marks or in_file, doubtful, raw.delimiter))
+    return columns
+
+
+def _decimal_mark(column: Column, marks: set[str], doubtful: str | None, delimiter: str) -> str:
+    usual = "," if delimiter == ";" else "."
+    if doubtful is None:  # the minority spelling, if any, is reported as a stray value
+        return max(".,", key=lambda mark: sum(not math.isnan(parse(text, mark)) for text in column.texts.values()))
+    whole_numbers_too = any(text.isdigit() for text in column.texts.values())
+    if len(marks) == 1 and (not whole_numbers_too or evidence(column.texts.values())[0] or min(marks) not in doubtful):
+        return min(marks)
+    if ("." in doubtful and delimiter != ";" and "," not in marks) or (not whole_numbers_too and usual in doubtful):
+        return usual
+    row = column.rows[column.holds([i for i, text in column.texts.items() if text == doubtful])][0]
+    raise ItevalError(
+        f"In column '{column.name}', row {row}, '{doubtful}' could have a decimal mark or a thousands separator. "
+        "Say which mark is decimal: --decimal . or --decimal , (decimal= in Python and parameter files)."
+    )

@@ -1,0 +1,104 @@
+"""Covariates as numbers or categories, with what a statistician would want to be told about them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from iteval_lab.errors import ItevalError, counted, listing
+from iteval_lab.reading.column import Column
+from iteval_lab.reading.roles import Notes
+from iteval_lab.reading.words import fold
+
+_RARE = 5
+_IDENTIFIER = re.compile(r"(.*[ _.-])?(u?subj(ect)?|pat(ient)?|participant|record|row|case)?[ _.-]?(id|no|nr|number)")
+_DATE = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\1\d{2,4}([ t].*)?|\d{1,2}:\d\d(:\d\d)?")
+_WITH_UNIT = re.compile(r"([^\w\s<>≤≥]?) ?[-+]?\d[\d.,]* ?([^\d]{0,12})")
+_SENTINELS = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
+
+
+def covariate(column: Column, keep: np.ndarray, categorical: bool, notes: Notes) -> pd.Series:
+    """Every row's value: a float or a category's name, and NaN or None where missing."""
+    present = column.present(keep)
+    if not len(present):
+        raise ItevalError(f"Covariate '{column.name}' is missing for everyone. Leave it out.")
+    if not categorical and all(column.truth(i) is not None for i in present):
+        truth = np.full(len(column.values) + 1, np.nan)
+        truth[present] = [column.truth(i) for i in present]
+        return pd.Series(truth[column.codes])
+    categorical = categorical or column.declared_categorical or bool(column.labelled[present].all())
+    if not categorical and column.is_numeric(keep):
+        values = column.as_numbers(keep, ", or declare the column categorical")
+        _check_numbers(column, values[keep & (column.codes >= 0)], present, notes)
+        return pd.Series(values)
+    if not categorical:
+        _refuse_disguised_numbers(column, present)
+    names = np.full(len(column.values) + 1, None, dtype=object)
+    for name, group in column.groups(present).items():
+        names[group] = name
+        if len(spellings := {column.label(i) for i in group}) > 1:
+            notes.lines.append(f"In '{column.name}', {listing(sorted(spellings))} were read as one category.")
+    return pd.Series(names[column.codes], dtype=object)
+
+
+def _check_numbers(column: Column, values: np.ndarray, present: np.ndarray, notes: Notes) -> None:
+    distinct, n = np.unique(values), len(values)
+    if len(distinct) == n >= 20 and not np.mod(distinct, 1).any():
+        every = column.numbers[np.isfinite(column.numbers)]
+        if _IDENTIFIER.fullmatch(fold(column.name)) or np.ptp(every) < 1.5 * len(every):
+            raise ItevalError(
+                f"Covariate '{column.name}' has a different whole number for every patient, as an identifier has. "
+                "Leave it out of the covariates."
+            )
+    for value, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
+        if value in _SENTINELS and len(rest) > 1 and np.abs(rest - value).min() > np.ptp(rest):
+            notes.alert(f"In '{column.name}', {value:g} lies far from all other values. If it means missing, list it in missing_codes.")
+    if len(labelled := present[column.labelled[present]]):
+        notes.alert(f"'{column.name}' is used as a number, though some values have labels: {column.found(labelled)}.")
+
+
+def _refuse_disguised_numbers(column: Column, present: np.ndarray) -> None:
+    """Dates, and numbers with a unit, would otherwise pass for categories."""
+    texts = [column.texts[i] for i in present if i in column.texts]
+    units = [match.groups() for text in texts if (match := _WITH_UNIT.fullmatch(text))]
+    if 2 * sum(bool(_DATE.fullmatch(text)) for text in texts) > len(present):
+        kind = "dates or times"
+    elif len(units) > max(5, len(present) / 2) and len(set(units)) <= 2:
+        kind = "numbers with a unit or sign"
+    else:
+        return
+    raise ItevalError(
+        f"Covariate '{column.name}' holds {kind}, such as '{texts[0]}'. Make it plain numbers, or declare it categorical."
+    )
+
+
+def impute(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Fill with the median or the commonest category of both arms together, which keeps the arms comparable."""
+    fills, said = {}, []
+    for name, values in frame.items():
+        if n := int(values.isna().sum()):
+            if n == len(values):
+                raise ItevalError(f"Covariate '{name}' is missing for everyone with an outcome. Leave it out.")
+            numeric = values.dtype.kind == "f" and values.nunique() > 2
+            fills[name] = values.median() if numeric else min(values.mode(), key=fold)
+            said.append(f"'{name}' in {counted(n, 'row')}, with its {'median' if numeric else 'commonest value'}")
+    if said:
+        notes.alert(f"Imputed missing covariates: {'; '.join(said)}. Intervals do not allow for this.")
+    return frame.fillna(fills)
+
+
+def remark_on(frame: pd.DataFrame, treated: np.ndarray, notes: Notes) -> None:
+    """Say which covariates are categories, and which are constant or have rare values."""
+    for name, values in frame.items():
+        distinct, is_category = values.nunique(), values.dtype.kind != "f"
+        if distinct == 1:
+            notes.alert(f"Covariate '{name}' is constant, so no model can use it.")
+        elif is_category or distinct == 2:
+            counts = pd.crosstab(values.to_numpy(), treated).min(axis=1)
+            if is_category:
+                notes.lines.append(f"Covariate '{name}' has {distinct} categories: {listing(counts.index)}.")
+            if len(rare := counts.index[counts < _RARE]):
+                notes.alert(
+                    f"Rare categories of '{name}' have fewer than {_RARE} patients in an arm ({listing(rare)}), so "
+                    "their predicted effects are unstable. Consider merging them."
+                )

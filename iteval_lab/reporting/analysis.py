@@ -1,0 +1,119 @@
+"""From the parameters of a notebook or command to a result."""
+
+import csv
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from iteval_lab.datasets.examples import EXAMPLES
+from iteval_lab.errors import ItevalError, check_choice, check_whole, listing
+from iteval_lab.models.registry import make_model, make_models
+from iteval_lab.reading import read_predictions, read_trial
+from iteval_lab.reporting.folders import checkpoint_folder
+from iteval_lab.trial import Predictions, Trial
+from iteval_lab.validation import Result, evaluate, validate
+
+PRESETS = {
+    "quick": {"n_boot": 40, "n_trees": 400, "cv_repeats": 2},
+    "paper": {"n_boot": 1000, "n_trees": 2000, "cv_repeats": 3},
+}
+PAPER_MODELS = {"M1": {"model": "gam", "interactions": False}, "M2": "gam", "M3": "forest"}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A trial, and either an external trial or existing predictions, if any."""
+
+    trial: Trial
+    external: Trial | None = None
+    predictions: Predictions | None = None
+
+
+def read_inputs(
+    data: Any = None,
+    *,
+    external: Any = None,
+    external_subset: Mapping[str, Any] | None = None,
+    g0: str | None = None,
+    g1: str | None = None,
+    effect: str | None = None,
+    **reading: Any,
+) -> Inputs:
+    """Read `data`: a file, a data frame, or the example "thornton" (the default) or "nsw".
+
+    The external trial is the file `external`, the rows `external_subset` of `data`, or those rows of that file.
+    `g0` and `g1`, or `effect`, name columns of predictions. The rest goes to `read_trial`, unless it is None.
+    """
+    options = {key: value for key, value in reading.items() if value is not None}
+    for key in ("covariates", "categorical"):
+        if isinstance(options.get(key), str):
+            options[key] = [name for name in next(csv.reader([options[key]], skipinitialspace=True), []) if name]
+    if data is None or (isinstance(data, str) and data in EXAMPLES):
+        example = EXAMPLES[data or "thornton"]
+        own_outcome = options.get("outcome", example.options["outcome"]) != example.options["outcome"]
+        data, options = example.path, example.options | ({"outcome_is": None} if own_outcome else {}) | options
+    if absent := [key for key in ("outcome", "outcome_is", "treatment") if options.get(key) is None]:
+        raise ItevalError(
+            f"The analysis needs {listing(absent)}. Set outcome and treatment to column names, and outcome_is to bad or "
+            "good: it has no default, since a wrong guess would reverse the advice."
+        )
+    is_external = external is not None or external_subset is not None
+    if (g0, g1, effect) != (None, None, None):
+        if is_external:
+            raise ItevalError("Existing predictions are judged on data itself. Leave out external and external_subset.")
+        trial, predictions = read_predictions(data, g0=g0, g1=g1, effect=effect, **options)
+        return Inputs(trial, predictions=predictions)
+    if not options.get("covariates"):
+        raise ItevalError("The models need covariates. Name the baseline columns, as in: age,sex.")
+    trial = read_trial(data, **options)
+    if not is_external:
+        return Inputs(trial)
+    kind = "binary" if trial.is_binary else "continuous"
+    options |= {"subset": external_subset, "name": None, "outcome_type": kind}
+    other = read_trial(data if external is None else external, **options)
+    shared = other.about.rows & trial.about.rows if other.about.checksum == trial.about.checksum else ()
+    if shared:
+        raise ItevalError(
+            f"{len(shared):,} patients are in both the development and the external data, which would flatter the "
+            "models. Use another file, or subset and external_subset that do not overlap."
+        )
+    return Inputs(trial, other)
+
+
+def analyse(
+    inputs: Inputs | Trial,
+    *,
+    models: Any = None,
+    reference: Any = None,
+    preset: str = "quick",
+    n_boot: int | None = None,
+    n_trees: int | None = None,
+    cv_folds: int = 5,
+    cv_repeats: int | None = None,
+    checkpoint: str | os.PathLike[str] | bool | None = None,
+    **options: Any,
+) -> Result:
+    """`evaluate` the predictions if there are any, and else `validate` the models: by default the paper's three.
+
+    `models` and `reference` may be given by name, as in a parameter file. The `preset`, "quick" or "paper", supplies
+    the sizes that are None. Other `options`, such as `seed` and `n_jobs`, are passed on.
+    """
+    check_choice("preset", preset, PRESETS)
+    inputs, sizes = Inputs(inputs) if isinstance(inputs, Trial) else inputs, PRESETS[preset]
+    n_trees = sizes["n_trees"] if n_trees is None else n_trees
+    check_whole("n_trees", n_trees, 1)
+    options |= {
+        "n_boot": sizes["n_boot"] if n_boot is None else n_boot,
+        "reference": None if reference is None else make_model(reference, n_trees),
+        "checkpoint": checkpoint_folder(checkpoint),
+    }
+    if inputs.predictions is not None:
+        if models is not None:
+            raise ItevalError("Give either models to fit or columns of existing predictions, not both.")
+        return evaluate(inputs.trial, inputs.predictions, **options)
+    options.pop("held_out", None)
+    if cv_repeats is None:
+        cv_repeats = sizes["cv_repeats"] if options["n_boot"] else 0
+    built = make_models(PAPER_MODELS if models is None else models, n_trees)
+    return validate(built, inputs.trial, external=inputs.external, cv_folds=cv_folds, cv_repeats=cv_repeats, **options)
