@@ -12,8 +12,8 @@ from typing import Any, NoReturn
 from iteval_lab import __version__
 from iteval_lab.errors import ItevalError, ItevalWarning, listing
 
-_ANALYSIS = ("models", "reference", "n_boot", "n_trees", "cv_folds", "cv_repeats", "threshold", "held_out")
-_ANALYSIS += ("seed", "n_jobs", "checkpoint", "scheduler")
+_MODELLING = ("models", "reference", "n_trees", "threshold", "held_out")
+_RUNNING = ("n_boot", "cv_folds", "cv_repeats", "seed", "n_jobs", "checkpoint", "scheduler")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -130,7 +130,7 @@ def _analyse(format: str, **given: Any) -> None:
             from iteval_lab.reporting.parameters import parse_yaml
 
             given[flag] = parse_yaml(given[flag], f"--{flag}")
-    options = {key: given.pop(key) for key in _ANALYSIS if key in given}
+    options = {key: given.pop(key) for key in _MODELLING + _RUNNING if key in given}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ItevalWarning)  # the summary of the trial says it all
         inputs = read_inputs(**given)
@@ -142,7 +142,9 @@ def _analyse(format: str, **given: Any) -> None:
         print(result, *mix, sep="\n\n")
         return
     frame = result.to_frame()
-    sys.stdout.write(frame_to_csv(frame) if format == "csv" else frame.to_json(orient="records", double_precision=15) + "\n")
+    sys.stdout.write(
+        frame_to_csv(frame) if format == "csv" else frame.to_json(orient="records", double_precision=15) + "\n"
+    )
 
 
 def _new(folder: str) -> None:

@@ -35,6 +35,10 @@ class Coding:
 
     def encode(self, covariates: pd.DataFrame) -> np.ndarray:
         """The numeric matrix of these rows."""
+        if not any(self.levels.values()) and list(covariates) == list(self.levels):  # the usual case, and a hot one
+            plain = covariates.to_numpy()
+            if plain.dtype == float and np.isfinite(plain).all():
+                return plain.copy()
         columns: list[np.ndarray] = []
         for name, levels in self.levels.items():
             if name not in covariates.columns:

@@ -32,7 +32,7 @@ def number(value: float, digits: int = 3) -> str:
     return "–" if math.isnan(value) else f"{round(value, digits) + 0.0:.{digits}f}"
 
 
-def with_interval(estimate: float, lower: float, upper: float, digits: int = 3) -> str:
+def with_interval(estimate: float, lower: float, upper: float, *, digits: int = 3) -> str:
     """'0.540 (0.510, 0.570)', or the estimate alone where there is no interval."""
     if math.isnan(estimate) or math.isnan(lower):
         return number(estimate, digits)
@@ -112,7 +112,9 @@ class Table:
         def line(row: Sequence[str], tag: str = "td") -> str:
             if len(row) == 1:
                 return f'<tr class="group"><th colspan="{len(self.header)}"{left}>{escape(row[0])}</th></tr>'
-            return f"<tr>{''.join(f'<{tag}{left * (i == 0)}>{escape(cell)}</{tag}>' for i, cell in enumerate(row))}</tr>"
+            return (
+                f"<tr>{''.join(f'<{tag}{left * (i == 0)}>{escape(cell)}</{tag}>' for i, cell in enumerate(row))}</tr>"
+            )
 
         notes = "".join(f'<p class="note"><small>{escape(note)}</small></p>' for note in self.notes)
         return (

@@ -72,7 +72,9 @@ def check_outcome(y: np.ndarray) -> bool:
         )
     two_valued = bool(((y == low) | (y == high)).all())
     if two_valued and (low, high) != (0, 1):
-        raise ItevalError(f"The outcome takes two values, {low:g} and {high:g}. Code the event as 1 and the other as 0.")
+        raise ItevalError(
+            f"The outcome takes two values, {low:g} and {high:g}. Code the event as 1 and the other as 0."
+        )
     return two_valued
 
 

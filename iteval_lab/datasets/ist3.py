@@ -39,7 +39,9 @@ def read_ist3(path: str | os.PathLike[str]) -> Trial:
     It is named IST-3 only if its arm sizes and outcome counts are the published ones.
     """
     if Path(path).suffix.lower() == ".dat":
-        raise ItevalError(f"{Path(path).name} is fixed-width and has no layout. Use datashare_aug2015.sas7bdat instead.")
+        raise ItevalError(
+            f"{Path(path).name} is fixed-width and has no layout. Use datashare_aug2015.sas7bdat instead."
+        )
     raw = load(path, Request(["itt_treat", "aliveind6", "vis_infarct", *_NUMBERS], optional=["treatment"]))
     columns = columns_of(raw)
     for column in columns.values():
@@ -55,7 +57,9 @@ def read_ist3(path: str | os.PathLike[str]) -> Trial:
                 "and 1 for placebo. Use the file as it was published, without recoding."
             )
     if unread := int(np.isnan(visible).sum()):
-        notes.append(f"{counted(unread, 'patient')} had no expert scan reading, and count as without a visible infarct.")
+        notes.append(
+            f"{counted(unread, 'patient')} had no expert scan reading, and count as without a visible infarct."
+        )
     everyone = np.ones(len(raw.rows), dtype=bool)
     frame = pd.DataFrame({name: columns[stored].as_numbers(everyone) for stored, name in _NUMBERS.items()})
     frame["visible_infarct"] = np.nan_to_num(visible)

@@ -75,7 +75,7 @@ def _greedy(seekers: np.ndarray, points: np.ndarray) -> np.ndarray:
         _enclose(points, start[node], stop[node], low, high, node)
         if node < n_leaves:
             middle = (start[node] + stop[node]) // 2
-            _partition(points, ids, start[node], stop[node] - 1, middle, np.argmax(high[node] - low[node]))
+            _partition(points, ids, start[node], stop[node] - 1, middle, int(np.argmax(high[node] - low[node])))
             start[2 * node], stop[2 * node] = start[node], middle
             start[2 * node + 1], stop[2 * node + 1] = middle, stop[node]
 

@@ -1,6 +1,7 @@
 """The measures of Maas et al. (2023) on Mahalanobis-matched pairs. Lower is better for all."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from iteval_lab.metrics.inputs import TINY, checked
 from iteval_lab.metrics.matching import Pairs, match_pairs
 from iteval_lab.trial import benefit_sign
 
-Covariates = ArrayLike | pd.DataFrame
+Covariates: TypeAlias = ArrayLike | pd.DataFrame
 
 
 @dataclass(frozen=True)

@@ -92,12 +92,12 @@ class Column:
         """The values that equal one given by the user, as a number, a word or a value label."""
         text = fold(wanted)
         number = float(wanted) if _is_number(wanted) else parse(text, ".")
-        spellings = {text}
+        spellings = frozenset({text})
         if isinstance(wanted, bool | np.bool_) or text in ("true", "false"):
             spellings, number = (words.YES, 1.0) if text == "true" else (words.NO, 0.0)
         hits = self.numbers == number
         hits[[i for i, own in self.texts.items() if own in spellings]] = True
-        hits[[i for i in np.flatnonzero(self.labelled) if fold(self.label(i)) in spellings]] = True
+        hits[[i for i in np.flatnonzero(self.labelled).tolist() if fold(self.label(i)) in spellings]] = True
         if not hits.any() and isinstance(wanted, str) and "," in wanted:
             return [i for part in wanted.split(",") for i in self.matching(part)]
         return np.flatnonzero(hits).tolist()
@@ -110,9 +110,9 @@ class Column:
         others = {text for i, text in self.texts.items() if i not in usual and math.isnan(self.numbers[i])}
         if "none" in others and not others - {"none"} - words.YES - words.NO and len(self.values) - len(usual) > 2:
             usual |= set(self.matching("none"))  # among words it is a category, among numbers Python's blank
-        for i in np.flatnonzero(self.labelled):
+        for i in np.flatnonzero(self.labelled).tolist():
             if words.MISSING.fullmatch(label := fold(self.label(i))) or self._flags_missing(label):
-                usual.add(int(i))
+                usual.add(i)
         usual -= {i for value in protected for i in self.matching(value)}
         self.codes = np.where(self.holds([*usual, *(i for c in codes for i in self.matching(c))]), -1, self.codes)
 
@@ -138,7 +138,8 @@ class Column:
             more = f" (and {counted(len(stray) - 1, 'other row')} too)" * (len(stray) > 1)
             raise ItevalError(
                 f"Column '{self.name}' should hold numbers, but row {self.rows[stray[0]]} has "
-                f"'{tidy(self.values[self.codes[stray[0]]])[:60]}'{more}. Correct it, or list it in missing_codes{remedy}."
+                f"'{tidy(self.values[self.codes[stray[0]]])[:60]}'{more}. Correct it, or list it in"
+                f" missing_codes{remedy}."
             )
         return values
 

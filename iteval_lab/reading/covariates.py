@@ -52,7 +52,10 @@ def _check_numbers(column: Column, values: np.ndarray, present: np.ndarray, note
             )
     for value, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
         if value in _SENTINELS and len(rest) > 1 and np.abs(rest - value).min() > np.ptp(rest):
-            notes.alert(f"In '{column.name}', {value:g} lies far from all other values. If it means missing, list it in missing_codes.")
+            notes.alert(
+                f"In '{column.name}', {value:g} lies far from all other values. If it means missing, list"
+                " it in missing_codes."
+            )
     if len(labelled := present[column.labelled[present]]):
         notes.alert(f"'{column.name}' is used as a number, though some values have labels: {column.found(labelled)}.")
 
@@ -68,7 +71,8 @@ def _refuse_disguised_numbers(column: Column, present: np.ndarray) -> None:
     else:
         return
     raise ItevalError(
-        f"Covariate '{column.name}' holds {kind}, such as '{texts[0]}'. Make it plain numbers, or declare it categorical."
+        f"Covariate '{column.name}' holds {kind}, such as '{texts[0]}'. Make it plain numbers, or declare"
+        " it categorical."
     )
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from iteval_lab.reading.limits import check_limit
 from iteval_lab.reading.text import read_text
 from iteval_lab.reading.words import fold
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _STATISTICAL = {".sas7bdat": "sas7bdat", ".xpt": "xport", ".sav": "sav", ".zsav": "sav", ".por": "por", ".dta": "dta"}
 _UNREADABLE = {b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook", b"\x1f\x8b": "compressed"}

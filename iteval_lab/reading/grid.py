@@ -103,7 +103,9 @@ def read_grid(numbered: Iterable[NumberedRow], request: Request, source: str, *,
             cells[name].append(row[i] if i < len(row) else None)
     if remarks:
         notes.append(f"Skipped {counted(remarks, 'row')} holding only a comment or footnote.")
-    return Raw({name: pd.Series(values, dtype=object) for name, values in cells.items()}, np.array(numbers), notes=notes)
+    return Raw(
+        {name: pd.Series(values, dtype=object) for name, values in cells.items()}, np.array(numbers), notes=notes
+    )
 
 
 def _is_remark(row: Sequence[Any], short: bool) -> bool:

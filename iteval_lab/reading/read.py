@@ -94,7 +94,10 @@ def _read(options: SimpleNamespace, predicted: Sequence[str]) -> tuple[Trial, li
         named[key] = named.get(key, []) + as_list(value)
 
     wanted = list(dict.fromkeys([outcome, treatment, *covariates, *predicted, *subset, *missing_codes]))
-    raw = load(options.source, Request(wanted, (), [str(v) for values in named.values() for v in values], options.encoding, options.sheet))
+    raw = load(
+        options.source,
+        Request(wanted, (), [str(v) for values in named.values() for v in values], options.encoding, options.sheet),
+    )
     columns, notes = columns_of(raw, options.decimal), Notes(raw.notes)
     for key, column in columns.items():
         column.mark_missing(_entries(missing_codes, key), _entries(named, key))
@@ -177,7 +180,8 @@ def _complete(
 
     def by_arm(rows: np.ndarray) -> str:
         armless = (rows & ~treated & ~control).sum()
-        return f"{(rows & treated).sum():,} treated, {(rows & control).sum():,} control{f', {armless:,} with no arm' if armless else ''}"
+        counts = f"{(rows & treated).sum():,} treated, {(rows & control).sum():,} control"
+        return f"{counts}, {armless:,} with no arm" if armless else counts
 
     where = "; ".join(f"'{name}' in {rows.sum():,} ({by_arm(rows)})" for name, rows in gaps.items() if rows.any())
     if missing == "error":
@@ -186,7 +190,9 @@ def _complete(
             "drop or impute."
         )
     if not (keep & ~lost & treated).any() or not (keep & ~lost & control).any():
-        raise ItevalError(f"Dropping incomplete rows leaves an arm empty. Missing: {where}. Use fewer columns, or impute.")
+        raise ItevalError(
+            f"Dropping incomplete rows leaves an arm empty. Missing: {where}. Use fewer columns, or impute."
+        )
     notes.alert(f"Dropped {lost.sum():,} of {keep.sum():,} rows for missing values ({by_arm(lost)}). Missing: {where}.")
     return keep & ~lost
 
@@ -214,7 +220,8 @@ def _how_read(
     keep: np.ndarray,
     outcome_is: str,
 ) -> tuple[str, str]:
-    arms = f"Arms, from '{arm.name}': treated is {roles.tally(arm, ones, keep)}; control is {roles.tally(arm, zeros, keep)}."
+    treated, control = (roles.tally(arm, values, keep) for values in (ones, zeros))
+    arms = f"Arms, from '{arm.name}': treated is {treated}; control is {control}."
     if events is None:
         return arms, f"The outcome '{result.name}' is continuous, and higher is {outcome_is}."
     others = roles.tally(result, np.setdiff1d(result.present(keep), events), keep)

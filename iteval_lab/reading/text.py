@@ -30,7 +30,9 @@ def read_text(data: bytes, request: Request, source: str) -> Raw:
     check_limit("rows", max(data.count(b"\n"), data.count(b"\r")) - 1, source)
     text, notes = _decoded(data, request, source)
     if "\0" in text:
-        raise ItevalError(f"{source} is not a table that can be read. Save it as CSV, xlsx, SAS, SPSS, Stata or Parquet.")
+        raise ItevalError(
+            f"{source} is not a table that can be read. Save it as CSV, xlsx, SAS, SPSS, Stata or Parquet."
+        )
 
     def rank(delimiter: str) -> tuple[int, int]:
         best = (0, 0)
@@ -76,9 +78,13 @@ def _decoded(data: bytes, request: Request, source: str) -> tuple[str, list[str]
         raise ItevalError(f"There is no encoding '{encoding}'. Use a name such as utf-8 or cp1252.") from None
     except UnicodeError:
         if encoding is not None:
-            raise ItevalError(f"{source} is not valid {encoding} text. Name its encoding, or save it as UTF-8.") from None
+            raise ItevalError(
+                f"{source} is not valid {encoding} text. Name its encoding, or save it as UTF-8."
+            ) from None
     encoding = _legacy_encoding(data, request)
-    return data.decode(encoding), [f"The file is not UTF-8, and was read as {encoding}; if words look wrong, set encoding."]
+    return data.decode(encoding), [
+        f"The file is not UTF-8, and was read as {encoding}; if words look wrong, set encoding."
+    ]
 
 
 def _legacy_encoding(data: bytes, request: Request) -> str:

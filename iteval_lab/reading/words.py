@@ -17,7 +17,9 @@ def fold(value: object) -> str:
 
 
 MISSING = re.compile(r"|#?n\.?/?a\.?|<na>|nan|nat|null|#null!|\\n|missing|\(blank\)|\.[a-z_.]?|\?|[-–—]+")
-MISSING_LABEL = re.compile(r"unknown|refused|don.?t know|no answer|not (known|recorded|available|applicable|done|assessed)")
+MISSING_LABEL = re.compile(
+    r"unknown|refused|don.?t know|no answer|not (known|recorded|available|applicable|done|assessed)"
+)
 YES = frozenset({"1", "yes", "y", "true", "t", "event", "ja", "oui", "si", "sí", "wahr", "vrai", "verdadero"})
 NO = frozenset({"0", "no", "n", "false", "f", "no event", "nein", "nee", "non", "falsch", "faux", "falso"})
 TREATED = frozenset({"treated", "treatment", "active", "intervention", "experimental"})

@@ -55,8 +55,8 @@ def read_inputs(
         data, options = example.path, example.options | ({"outcome_is": None} if own_outcome else {}) | options
     if absent := [key for key in ("outcome", "outcome_is", "treatment") if options.get(key) is None]:
         raise ItevalError(
-            f"The analysis needs {listing(absent)}. Set outcome and treatment to column names, and outcome_is to bad or "
-            "good: it has no default, since a wrong guess would reverse the advice."
+            f"The analysis needs {listing(absent)}. Set outcome and treatment to column names, and"
+            " outcome_is to bad or good: it has no default, since a wrong guess would reverse the advice."
         )
     is_external = external is not None or external_subset is not None
     if (g0, g1, effect) != (None, None, None):

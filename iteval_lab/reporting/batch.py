@@ -24,7 +24,9 @@ def render_batch(
     kinds = declared(read_notebook(notebook))
     checked({**shared, **overrides}, kinds)
     names = [str(entry.get("name", f"analysis {i}")) for i, entry in enumerate(analyses, start=1)]
-    folders = [re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or f"analysis-{i}" for i, name in enumerate(names, start=1)]
+    folders = [
+        re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or f"analysis-{i}" for i, name in enumerate(names, start=1)
+    ]
     for i, folder in enumerate(folders):
         if folder.casefold() in map(str.casefold, folders[:i]):
             raise ItevalError(f"Two analyses would share the folder '{folder}'. Give each its own name.")

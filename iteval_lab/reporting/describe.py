@@ -39,7 +39,9 @@ def _variables(covariates: pd.DataFrame) -> Iterator[tuple[str, np.ndarray, bool
 
 def _by_group(covariates: pd.DataFrame, groups: list[np.ndarray]) -> list[list[str]]:
     rows = [["Patients", *(f"{group.sum():,}" for group in groups)]]
-    return rows + [[label, *(summary(v[group], share) for group in groups)] for label, v, share in _variables(covariates)]
+    return rows + [
+        [label, *(summary(v[group], share) for group in groups)] for label, v, share in _variables(covariates)
+    ]
 
 
 def baseline(trial: Trial) -> Table:
@@ -59,7 +61,9 @@ def case_mix(development: Trial, external: Trial) -> Table:
     second = np.arange(len(both)) >= len(development)
     variables = list(_variables(both))
     variables.append(("Treated", np.concatenate([development.treatment, external.treatment]), True))
-    variables.append((f"Outcome: {development.about.outcome}", np.concatenate([development.y, external.y]), development.is_binary))
+    variables.append(
+        (f"Outcome: {development.about.outcome}", np.concatenate([development.y, external.y]), development.is_binary)
+    )
     rows = [["Patients", f"{len(development):,}", f"{len(external):,}", ""]]
     for label, values, is_share in variables:
         a, b = values[~second], values[second]

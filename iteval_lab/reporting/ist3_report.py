@@ -66,7 +66,10 @@ class Ist3Report(TrialReport):
 
     def _banner(self) -> str:
         if self.result.synthetic:
-            return f"Synthetic data: these are not IST-3's patients, and this is no reproduction of the paper. {HOW_TO_GET}"
+            return (
+                "Synthetic data: these are not IST-3's patients, and this is no reproduction of the paper."
+                f" {HOW_TO_GET}"
+            )
         wrong_file = "This file has IST-3's layout, but not its published counts: these are not IST-3's results."
         return "" if self._real else f"{wrong_file} {HOW_TO_GET}"
 
@@ -94,7 +97,9 @@ class Ist3Report(TrialReport):
     def _comparisons(self) -> Iterator[tuple[str, Table]]:
         columns = published.PERFORMANCE_COLUMNS
         performance = {
-            VALIDATIONS[v]: {m: [self._cell(m, v, *pair) for pair in zip(columns, row, strict=True)] for m, row in rows.items()}
+            VALIDATIONS[v]: {
+                m: [self._cell(m, v, *pair) for pair in zip(columns, row, strict=True)] for m, row in rows.items()
+            }
             for v, rows in published.PERFORMANCE.items()
         }
         header = ["", *(LABELS.get(measure, measure) for measure in columns)]
@@ -107,7 +112,10 @@ class Ist3Report(TrialReport):
             }
 
         decision = {"": per_model("out_of_bag", published.DECISION)}
-        yield "decision", self._beside("Decision benefit, beside the paper", ["", *_MODELS], decision, [_DECISION_INTERVALS])
+        yield (
+            "decision",
+            self._beside("Decision benefit, beside the paper", ["", *_MODELS], decision, [_DECISION_INTERVALS]),
+        )
         lines = per_model("apparent", published.RISK)
         lines["Median effect (middle 95%)"] = [
             (with_interval(*describe.effect_quantiles(own)), with_interval(*known))
@@ -123,11 +131,19 @@ class Ist3Report(TrialReport):
         same_sign = np.mean(benefits == (result.predictions["M3"].effect < 0))
         lowest = min(describe.risk_correlations(result).values())
         rows = [
-            ["Adjusted odds ratio, alive and independent", *(with_interval(*odds, digits=2) for odds in (_adjusted_odds_ratio(result.trial), published.ADJUSTED_ODDS_RATIO))],
+            [
+                "Adjusted odds ratio, alive and independent",
+                *(
+                    with_interval(*odds, digits=2)
+                    for odds in (_adjusted_odds_ratio(result.trial), published.ADJUSTED_ODDS_RATIO)
+                ),
+            ],
             ["Lowest Spearman correlation of risks", number(lowest), f"above {published.LOWEST_SPEARMAN}"],
             ["M2 and M3 agree in sign", f"{same_sign:.0%}", f"{published.SIGN_AGREEMENT:.0%}"],
         ]
-        for side, (heading, group) in enumerate((("Predicted by M2 to benefit", benefits), ("The other patients", ~benefits))):
+        for side, (heading, group) in enumerate(
+            (("Predicted by M2 to benefit", benefits), ("The other patients", ~benefits))
+        ):
             rows += [[heading], ["Patients", f"{group.sum():,}", published.PROFILE["patients"][side]]]
             rows += [
                 [name, describe.summary(values[group], name == "visible_infarct"), published.PROFILE[name][side]]
@@ -149,11 +165,16 @@ class Ist3Report(TrialReport):
                 " trial, and only show what would be compared.",
                 "banner",
             )
-        counts = [[label, *(f"{n:,}" for n in (*own, *known))] for label, (own, known) in fingerprint(self.result.trial).items()]
+        counts = [
+            [label, *(f"{n:,}" for n in (*own, *known))]
+            for label, (own, known) in fingerprint(self.result.trial).items()
+        ]
         header = ["", "Alteplase", "Control", "Alteplase, published", "Control, published"]
         note = "A file counts as IST-3 only if the first two rows match. Published: Lancet 2012 and Lancet Neurol 2015."
         tables["fingerprint"] = Table("Fingerprint", header, counts, [note], self.result.synthetic)
-        return section("Beside the paper", lead, *(self._page.table(f"paper_{k}", table) for k, table in tables.items()))
+        return section(
+            "Beside the paper", lead, *(self._page.table(f"paper_{k}", table) for k, table in tables.items())
+        )
 
 
 def _adjusted_odds_ratio(trial: Trial) -> tuple[float, float, float]:

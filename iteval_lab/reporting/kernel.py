@@ -47,7 +47,7 @@ def execute(notebook: NotebookNode, parameters: Mapping[str, Any], environment: 
                 super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **private, **options)
                 managers.append(self)
 
-            async def start_kernel(self, **options: Any) -> None:
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 await super().start_kernel(**options, env={**os.environ, **environment})
 
         # In a thread, papermill cannot take over Ctrl-C and wait for the running cell.
@@ -69,7 +69,9 @@ def execute(notebook: NotebookNode, parameters: Mapping[str, Any], environment: 
             where = f"The notebook failed in cell {error.exec_count}: {error.ename}: "
             raise ItevalError(("" if error.ename == "ItevalError" else where) + error.evalue) from None
         except DeadKernelError:
-            raise ItevalError("The notebook's kernel died, perhaps for lack of memory. Lower n_jobs, and rerun.") from None
+            raise ItevalError(
+                "The notebook's kernel died, perhaps for lack of memory. Lower n_jobs, and rerun."
+            ) from None
         finally:
             while not future.done():
                 for manager in managers:

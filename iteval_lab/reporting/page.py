@@ -76,7 +76,9 @@ class Page:
             self._files[f"tables/{name}.{suffix}"] = text.encode()
         return table.to_html()
 
-    def figure(self, name: str, draw: Callable[[Figure], object], caption: str, size: tuple[float, float] = (5.2, 3.7)) -> str:
+    def figure(
+        self, name: str, draw: Callable[[Figure], object], caption: str, size: tuple[float, float] = (5.2, 3.7)
+    ) -> str:
         """Show what `draw` puts on a new figure, and keep it under `name`. The caption is its alt text too."""
         figure = Figure(figsize=size, layout="constrained")
         draw(figure)
@@ -87,7 +89,8 @@ class Page:
                 self._files[f"figures/{name}.{suffix}"] = stored.getvalue()
         source = f"data:image/svg+xml;base64,{base64.b64encode(self._files[f'figures/{name}.svg']).decode()}"
         image = f'<img src="{source}" alt="{escape(caption)}">'
-        return f'<figure class="{"wide" if size[0] > 6 else "half"}">{image}<figcaption>{escape(caption)}</figcaption></figure>'
+        width = "wide" if size[0] > 6 else "half"
+        return f'<figure class="{width}">{image}<figcaption>{escape(caption)}</figcaption></figure>'
 
     def save(
         self, folder: str | os.PathLike[str] | None, frames: Mapping[str, pd.DataFrame], details: Mapping[str, Any]
@@ -108,5 +111,7 @@ def how_it_was_run(facts: Mapping[str, object]) -> Html:
     software = ", ".join(f"{name} {number}" for name, number in package_versions().items())
     methods = "Hoogland, Efthimiou, Nguyen and Debray, Statistics in Medicine 2024, doi 10.1002/sim.10186"
     every = {**facts, "Date": time.strftime("%Y-%m-%d"), "Software": software, "Methods": methods}
-    items = "".join(f"<dt>{escape(key)}</dt><dd>{escape(str(value))}</dd>" for key, value in every.items() if value != "")
+    items = "".join(
+        f"<dt>{escape(key)}</dt><dd>{escape(str(value))}</dd>" for key, value in every.items() if value != ""
+    )
     return section("How it was run", f"<dl>{items}</dl>")

@@ -15,7 +15,14 @@ from iteval_lab.errors import ItevalError, unknown
 FORMAT_VERSION = 1
 _PATHS = ("data", "external", "checkpoint")
 _KINDS = {"None": type(None), "bool": bool, "int": int, "float": float, "str": str, "list": list, "dict": dict}
-_WORDS = {"bool": "true or false", "int": "a whole number", "float": "a number", "str": "text", "list": "a list", "dict": "a mapping"}
+_WORDS = {
+    "bool": "true or false",
+    "int": "a whole number",
+    "float": "a number",
+    "str": "text",
+    "list": "a list",
+    "dict": "a mapping",
+}
 
 
 class _Loader(yaml.SafeLoader):
@@ -87,7 +94,9 @@ def declared(notebook: NotebookNode) -> dict[str, list[str]]:
             try:
                 statements = ast.parse(cell.source).body
             except SyntaxError as error:
-                raise ItevalError(f"The parameters cell has a syntax error in line {error.lineno}. Correct it.") from None
+                raise ItevalError(
+                    f"The parameters cell has a syntax error in line {error.lineno}. Correct it."
+                ) from None
             for statement in statements:
                 if isinstance(statement, ast.AnnAssign):
                     kinds = [part.strip().partition("[")[0] for part in ast.unparse(statement.annotation).split("|")]
@@ -113,7 +122,9 @@ def _converted(name: str, value: Any, kinds: list[str]) -> Any:
     value = os.fspath(value) if isinstance(value, os.PathLike) else list(value) if isinstance(value, tuple) else value
     if isinstance(value, str):
         nested = value.lstrip().startswith(("[", "{")) and {"list", "dict"} & set(kinds)
-        as_yaml = isinstance(value, Typed) and (not kinds or nested or "bool" in kinds) or (kinds and "str" not in kinds)
+        as_yaml = (
+            isinstance(value, Typed) and (not kinds or nested or "bool" in kinds) or (kinds and "str" not in kinds)
+        )
         text, value = str(value), parse_yaml(str(value), f"The value of {name}") if as_yaml else str(value)
         if kinds and "str" not in kinds and "list" in kinds and not isinstance(value, list | None):
             value = parse_yaml(f"[{text}]", f"The value of {name}")

@@ -103,7 +103,9 @@ def decision_benefit(result: Result, ax: Axes | None = None) -> Axes:
     present = set(frame.validation)
     validation = next(v for v in ("external", "out_of_bag", "cross_validated", "apparent") if v in present)
     for i, model in enumerate(result.predictions):
-        rows = frame[(frame.model == model) & (frame.validation == validation)].set_index("measure").loc[list(DECISIONS)]
+        rows = (
+            frame[(frame.model == model) & (frame.validation == validation)].set_index("measure").loc[list(DECISIONS)]
+        )
         at = np.arange(3) + 0.6 * ((i + 0.5) / len(result.predictions) - 0.5)
         ax.hlines(at, rows.lower, rows.upper, color=line_style(i)["color"], linewidth=1.2)
         legend.append((ax.plot(rows.estimate, at, **point_style(i))[0], model))
@@ -120,7 +122,9 @@ def decision_curve(result: Result, ax: Axes | None = None) -> Axes:
     everyone = next(points for _, _, points in _points(result, "net_benefit_treat_all")[0] if len(points))
     legend.append((ax.plot(everyone.x, everyone.y, color="black", linewidth=1, linestyle=":")[0], "Treat all"))
     legend.append((ax.axhline(0, **GUIDE), "Treat none"))
-    return finish(ax, f"Decision curve, {validation}", "Benefit needed to treat", "Net benefit", legend, result.synthetic)
+    return finish(
+        ax, f"Decision curve, {validation}", "Benefit needed to treat", "Net benefit", legend, result.synthetic
+    )
 
 
 def share_treated(result: Result, ax: Axes | None = None) -> Axes:

@@ -40,7 +40,9 @@ def read_notebook(name: str | os.PathLike[str]) -> nbformat.NotebookNode:
     try:
         return nbformat.read(path, as_version=4)
     except (ValueError, AttributeError, OSError, nbformat.ValidationError):
-        raise ItevalError(f"{path} is not a notebook. Give an .ipynb file, and a parameter file with --params.") from None
+        raise ItevalError(
+            f"{path} is not a notebook. Give an .ipynb file, and a parameter file with --params."
+        ) from None
 
 
 def render(
@@ -55,7 +57,9 @@ def render(
     _check_writable(out)
     with tempfile.TemporaryDirectory() as staging:
         stage = Path(staging)
-        executed = execute(source, given, {folders.OUT: staging, folders.CHECKPOINT: str(out.resolve() / ".checkpoint")})
+        executed = execute(
+            source, given, {folders.OUT: staging, folders.CHECKPOINT: str(out.resolve() / ".checkpoint")}
+        )
         _strip_run_details(executed)
         (stage / "report.html").write_text(notebook_html(executed), encoding="utf-8")
         nbformat.write(executed, stage / "report.ipynb")
@@ -78,7 +82,9 @@ def render(
 def _check_writable(out: Path) -> None:
     nearest = next(path for path in (out, *out.resolve().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise ItevalError(f"The report cannot go in {out}: {nearest} is not a folder that can be written. Name another.")
+        raise ItevalError(
+            f"The report cannot go in {out}: {nearest} is not a folder that can be written. Name another."
+        )
 
 
 def _strip_run_details(notebook: nbformat.NotebookNode) -> None:
@@ -110,6 +116,8 @@ def _publish(stage: Path, out: Path, names: list[str]) -> None:
             for name in names:
                 (Path(near) / name).replace(out / name)
     except OSError as error:
-        raise ItevalError(f"The report cannot be written to {out} ({error}). Make room, or name another folder.") from None
+        raise ItevalError(
+            f"The report cannot be written to {out} ({error}). Make room, or name another folder."
+        ) from None
     for path in [path for path in out.rglob("*") if path.relative_to(out).as_posix() in earlier]:
         path.unlink()

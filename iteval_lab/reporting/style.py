@@ -41,7 +41,9 @@ def finish(ax: Axes, title: str, x: str, y: str, legend: Sequence[tuple[Any, str
     ax.set(xlabel=literal(x), ylabel=literal(y))
     ax.spines[["top", "right"]].set_visible(False)
     if legend:
-        entries = ax.legend([handle for handle, _ in legend], ["-"] * len(legend), fontsize=9, framealpha=0.7, edgecolor="none")
+        entries = ax.legend(
+            [handle for handle, _ in legend], ["-"] * len(legend), fontsize=9, framealpha=0.7, edgecolor="none"
+        )
         for text, (_, label) in zip(entries.get_texts(), legend, strict=True):
             text.set_text(literal(label))  # set afterwards, since a legend drops names that start with an underscore
     return ax

@@ -2,7 +2,10 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from html import escape
+
+from matplotlib.figure import Figure
 
 from iteval_lab.errors import ItevalError
 from iteval_lab.reporting import describe, plots
@@ -43,8 +46,13 @@ class TrialReport:
         about = trial.about
         scope = f"{len(trial):,} patients{f', and {len(external):,} more for external validation' if external else ''}."
         scope += f" {about.treated} against {about.control}. The outcome, {about.outcome}, is {trial.outcome_is}."
-        models = [f"{name} is {_in_words(text)}" for name, text in self.result.settings["models"].items() if name != "predictions"]
-        head = f"<h1>Who benefits? {escape(about.name)}</h1>{paragraph(self._banner(), 'banner')}{paragraph(scope, 'scope')}"
+        models = [
+            f"{name} is {_in_words(text)}"
+            for name, text in self.result.settings["models"].items()
+            if name != "predictions"
+        ]
+        head = f"<h1>Who benefits? {escape(about.name)}</h1>"
+        head += paragraph(self._banner(), "banner") + paragraph(scope, "scope")
         legend = paragraph(f"{'; '.join(models)}." if models else "", "note")
         return Html(head + section("Finding", paragraph(answer, "answer"), bullets(details), legend))
 
@@ -64,12 +72,15 @@ class TrialReport:
         """The paper's tables."""
         return section("Results", *self._show("performance", "decision"))
 
+    def _on_figure(self, plot: Callable, figure: Figure) -> None:
+        plot(self.result, figure.subplots())
+
     def _draw(self, figures: dict[Callable, str]) -> str:
         drawn = []
         for plot, caption in figures.items():
             caption = f"{'Synthetic data. ' * self.result.synthetic}{caption}"
             try:
-                drawn.append(self._page.figure(plot.__name__, lambda f, plot=plot: plot(self.result, f.subplots()), caption))
+                drawn.append(self._page.figure(plot.__name__, partial(self._on_figure, plot), caption))
             except ItevalError as error:
                 drawn.append(paragraph(f"No figure of {plot.__name__.replace('_', ' ')}. {error}", "note"))
         return f'<div class="figures">{"".join(drawn)}</div>'
@@ -93,10 +104,10 @@ class TrialReport:
             " firm test." * (fitted_here and self.result.external is None),
             "The predictions are taken to have been made without these patients; if not, set held_out to false."
             * (not fitted_here and bool(n_boot)),
-            f"With {n_boot} resamples, corrected values and intervals are rough. Use the paper preset before publishing."
-            * (0 < n_boot < _ENOUGH_RESAMPLES),
-            f"mbcb and calibration are only as good as their reference ({settings['reference']}). cben_delta tends to be"
-            " too low, and cben_ppte too high.",
+            f"With {n_boot} resamples, corrected values and intervals are rough. Use the paper preset"
+            " before publishing." * (0 < n_boot < _ENOUGH_RESAMPLES),
+            f"mbcb and calibration are only as good as their reference ({settings['reference']})."
+            " cben_delta tends to be too low, and cben_ppte too high.",
             "The methods assume that treatment was randomised patient by patient, and that covariates were measured"
             " before it. Harms and costs count only through the threshold of the rule.",
             *self.result.notes,
@@ -112,7 +123,10 @@ class TrialReport:
         repeats = settings.get("cv_repeats")
         return how_it_was_run(
             {
-                **{f"{role.capitalize()} (SHA-256)": f"{i['name']}: {i['sha256']}" for role, i in self._inputs().items()},
+                **{
+                    f"{role.capitalize()} (SHA-256)": f"{i['name']}: {i['sha256']}"
+                    for role, i in self._inputs().items()
+                },
                 "Models": "; ".join(f"{name}: {text}" for name, text in settings["models"].items()),
                 "Resamples": f"{settings['n_boot']}, drawn within arms",
                 "Cross-validation": f"{repeats} × {settings['cv_folds']} folds, by arm" if repeats else "",

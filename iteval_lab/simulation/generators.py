@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from iteval_lab.errors import ItevalError, check_whole
-from iteval_lab.trial import About, Predictions, Trial
+from iteval_lab.trial import About, Predictions, Trial, check_predictions
 
 Generator = Callable[[int, np.random.Generator], tuple[Trial, Predictions]]
 """Draws a trial of n patients, and returns it with their true g0 and g1."""
@@ -49,3 +49,11 @@ DGM1 = Logistic(baseline=(-1, 1, 0), effect=(-0.75, 0, 0.5))
 
 DGM2 = Logistic(baseline=(-0.5, 0.75, 0.25), effect=(-0.5, 0.25, 0.25))
 """The paper's second population, with another baseline risk and other effects."""
+
+
+def draw(generator: Generator, n: int, rng: np.random.Generator) -> tuple[Trial, Predictions]:
+    """What a generator returns, once it is seen to be a trial and its truth."""
+    drawn = generator(n, rng)
+    if not (isinstance(drawn, tuple) and len(drawn) == 2 and isinstance(drawn[0], Trial)):
+        raise ItevalError("A generator takes (n, rng), and must return (Trial, Predictions(true g0, true g1)).")
+    return drawn[0], check_predictions(drawn[1], drawn[0])

@@ -64,7 +64,9 @@ class Findings:
             rows.append(row if row.model in predictions else row.noted(paired))
         if unreliable := [row for row in rows if UNRELIABLE in row.note]:
             models = listing(dict.fromkeys(row.model for row in unreliable))
-            warn(f"More than 10% of replicates failed for {counted(len(unreliable), 'estimate')} of {models}; see notes.")
+            warn(
+                f"More than 10% of replicates failed for {counted(len(unreliable), 'estimate')} of {models}; see notes."
+            )
         return Result(rows, self.replicates, self.curves, self.notes, trial, external, predictions, settings)
 
 

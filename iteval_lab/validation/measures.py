@@ -124,6 +124,7 @@ C_STATISTICS = ("cben_delta", "cben_ppte", "cben_y0", "mbcb")
 LINE = ("calibration_intercept", "calibration_slope")
 DECISIONS = ("model_vs_opposite", "model_vs_treat_all", "model_vs_treat_none")
 E_STATISTICS = ("e_for_benefit_mean", "e_for_benefit_median", "e_for_benefit_q90")
+PAIR_LOSSES = ("brier_for_benefit", "cross_entropy_for_benefit")
 MARGIN = "_margin"  # a value with this suffix is the half-width of its namesake's interval
 
 _CBEN_Y0 = Measure(("cben_y0",), _cben_y0, needs_risks=False)
@@ -145,12 +146,11 @@ RESAMPLED = (
     Measure(("risk_c", "brier", "nagelkerke_r2"), _outcome_fit, binary=True),
     Measure(("outcome_rmse", "outcome_r2"), _outcome_fit, binary=False),
     Measure(("autoc", "qini", "autoc_se", "qini_se"), _rates, needs_risks=False),
-    Measure(("brier_for_benefit", "cross_entropy_for_benefit"), _pair_losses, binary=True),
+    Measure(PAIR_LOSSES, _pair_losses, binary=True),
 )
 EXPECTED = (Measure(("mbcb_expected",), lambda case: [binary_mbcb(case.effect, *case.arrays[2:])], binary=True),)
 SMOOTHED = (Measure((*E_STATISTICS, *(name + MARGIN for name in E_STATISTICS)), _e_for_benefit),)
 
 # Differences between models are given for these, after the second set is computed again on the common reference.
-COMPARED = (*C_STATISTICS, "calibration_slope", "model_vs_treat_none", "autoc", "qini")
-COMPARED += ("brier_for_benefit", "cross_entropy_for_benefit")
+COMPARED = (*C_STATISTICS, "calibration_slope", "model_vs_treat_none", "autoc", "qini", *PAIR_LOSSES)
 USING_REFERENCE = (_CBEN_Y0, _MBCB, _LINE)

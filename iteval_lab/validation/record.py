@@ -77,7 +77,11 @@ def _notes(case: Case) -> Iterator[str]:
             continue
         if predictions is not None:
             yield from (prefix + note for note in predictions.notes)
-            if case.sample.trial.is_binary and predictions.has_risks and is_extreme(predictions.g0, predictions.g1).any():
+            if (
+                case.sample.trial.is_binary
+                and predictions.has_risks
+                and is_extreme(predictions.g0, predictions.g1).any()
+            ):
                 yield prefix + EXTREME_RISKS
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from iteval_lab.errors import listing
-from iteval_lab.table import Table, number, with_interval
+from iteval_lab.table import Table, with_interval
 from iteval_lab.trial import Trial
 from iteval_lab.validation.measures import C_STATISTICS, COMPARED, DECISIONS, E_STATISTICS, LINE
 from iteval_lab.validation.summary import Row
@@ -89,7 +89,7 @@ class _Cells:
 
     def __call__(self, model: str, validation: str, measure: str) -> str:
         row, digits = self.estimates.get(model, validation, measure), self.estimates.digits(measure)
-        text = with_interval(row.estimate, row.lower, row.upper, digits)
+        text = with_interval(row.estimate, row.lower, row.upper, digits=digits)
         if measure == "heterogeneity_p" and row.estimate < 0.001:
             text = "<0.001"
         if validation != "external" and not math.isnan(row.mc_se):
@@ -113,7 +113,12 @@ def _letter(i: int) -> str:
 
 
 def _by_measure(
-    estimates: Estimates, title: str, guide: str, measures: Sequence[str], validations: Sequence[str], models: Sequence[str]
+    estimates: Estimates,
+    title: str,
+    guide: str,
+    measures: Sequence[str],
+    validations: Sequence[str],
+    models: Sequence[str],
 ) -> Table:
     """A column per model, a row per measure, and a subheading per validation."""
     cells, rows = _Cells(estimates), []
@@ -126,11 +131,17 @@ def _by_measure(
 
 
 def _performance(estimates: Estimates) -> Table:
-    line = LINE if any(row.measure in LINE for row in estimates.rows) else ("effect_only_intercept", "effect_only_slope")
+    line = (
+        LINE if any(row.measure in LINE for row in estimates.rows) else ("effect_only_intercept", "effect_only_slope")
+    )
     measures = [m for m in (*C_STATISTICS, *line) if any(row.measure == m for row in estimates.rows)]
     cells, rows = _Cells(estimates), []
     for validation, heading in VALIDATIONS.items():
-        if any(row.validation == validation and row.measure in measures for row in estimates.rows if row.model in estimates.models):
+        if any(
+            row.validation == validation and row.measure in measures
+            for row in estimates.rows
+            if row.model in estimates.models
+        ):
             rows.append([heading])
             rows += [[model, *(cells(model, validation, m) for m in measures)] for model in estimates.models]
     guide = (
@@ -145,9 +156,9 @@ def _decision(estimates: Estimates) -> Table:
     validations = [v for v in ("out_of_bag", "cross_validated", "external") if estimates.has(v)] or ["apparent"]
     trial, threshold = estimates.trial, estimates.settings["threshold"]
     guide = (
-        f"The {'risk' if trial.is_binary else 'mean'} of the outcome if those with a predicted benefit above {threshold:g} are"
-        f" treated, minus that under the other rule: {'negative' if trial.outcome_is == 'bad' else 'positive'} favours"
-        " the model."
+        f"The {'risk' if trial.is_binary else 'mean'} of the outcome if those with a predicted benefit"
+        f" above {threshold:g} are treated, minus that under the other rule:"
+        f" {'negative' if trial.outcome_is == 'bad' else 'positive'} favours the model."
     )
     guide += " Out of bag: median, and 2.5th to 97.5th percentile, over the resamples." * ("out_of_bag" in validations)
     guide += " External: estimate and 95% interval." * ("external" in validations)
@@ -170,7 +181,9 @@ def _ranking(estimates: Estimates) -> Table:
         "Positive AUTOC and Qini mean that the patients ranked first benefit more than the average. The test is of"
         " AUTOC, and not corrected for the number of models."
     )
-    return _by_measure(estimates, "Ranking of held-out patients", guide, measures, _held_out(estimates), estimates.models)
+    return _by_measure(
+        estimates, "Ranking of held-out patients", guide, measures, _held_out(estimates), estimates.models
+    )
 
 
 def _further(estimates: Estimates) -> Table:

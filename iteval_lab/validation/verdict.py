@@ -25,24 +25,28 @@ def verdict(estimates: Estimates) -> list[str]:
     decision = "external" if test == "external" else "out_of_bag"
     where = "the validation trial" if test == "external" else "cross-validation"
     level = _LEVEL / len(estimates.models)  # Bonferroni: with many models, one would pass by luck
-    ranks = [m for m in estimates.models if _sound(row := estimates.get(m, test, "heterogeneity_p")) and row.estimate < level]
+    ranks = [
+        m for m in estimates.models if _sound(row := estimates.get(m, test, "heterogeneity_p")) and row.estimate < level
+    ]
     helps = [m for m in ranks if all(_favours(estimates, row) for row in _against_defaults(estimates, m, decision))]
     if helps:
         answer = (
-            f"There is evidence that personalising helps. In {where}, {listing(helps)} ranked patients by benefit better"
-            " than chance, and treating by the predictions gave better outcomes than treating everyone or no one."
+            f"There is evidence that personalising helps. In {where}, {listing(helps)} ranked patients by"
+            " benefit better than chance, and treating by the predictions gave better outcomes than"
+            " treating everyone or no one."
         )
         answer += " Confirm this in an independent trial." * (test != "external")
     elif ranks:
         answer = (
-            f"The benefit seems to vary between patients, but there is no evidence that personalising helps. In {where},"
-            f" {listing(ranks)} ranked patients by benefit better than chance, but treating by the predictions was not"
-            " shown to beat both treating everyone and treating no one."
+            "The benefit seems to vary between patients, but there is no evidence that personalising"
+            f" helps. In {where}, {listing(ranks)} ranked patients by benefit better than chance, but"
+            " treating by the predictions was not shown to beat both treating everyone and treating no one."
         )
     else:
         answer = (
             f"There is no evidence that personalising helps. In {where}, no model was shown to rank patients by benefit"
-            " better than chance. That does not prove that everyone benefits alike: few trials are large enough to tell."
+            " better than chance. That does not prove that everyone benefits alike: few trials are large"
+            " enough to tell."
         )
     return [opening + answer, *(_paragraph(estimates, model, test, decision, level) for model in estimates.models)]
 
@@ -69,13 +73,19 @@ def _paragraph(estimates: Estimates, model: str, test: str, decision: str, level
     sentences = []
     p, c = (estimates.get(model, test, measure) for measure in ("heterogeneity_p", "cben_delta"))
     if _sound(p):
-        shown = "ranks patients better than chance" if p.estimate < level else "was not shown to rank better than chance"
+        shown = (
+            "ranks patients better than chance" if p.estimate < level else "was not shown to rank better than chance"
+        )
         p_text = "p < 0.001" if p.estimate < 0.001 else f"p = {p.estimate:.3f}"
         needed = f", against {level:.3f} for {len(estimates.models)} models" if level <= p.estimate < _LEVEL else ""
-        sentences.append(f"{model} {shown} ({p_text}{needed}; c-for-benefit {number(c.estimate, 2)}, where 0.5 is chance).")
+        sentences.append(
+            f"{model} {shown} ({p_text}{needed}; c-for-benefit {number(c.estimate, 2)}, where 0.5 is chance)."
+        )
     else:
         sentences.append(f"The ranking by {model} could not be tested reliably; see the notes to the tables.")
-    sentences.append(_on_size(estimates.get(model, "bootstrap_632plus" if test != "external" else test, "calibration_slope")))
+    sentences.append(
+        _on_size(estimates.get(model, "bootstrap_632plus" if test != "external" else test, "calibration_slope"))
+    )
     rows = _against_defaults(estimates, model, decision)
     if all(map(_sound, rows)):
         everyone, nobody = (_change(estimates, row) for row in rows)
@@ -95,7 +105,9 @@ def _on_size(slope: Row) -> str:
     if math.isnan(slope.lower):
         reading = "vary too much" if slope.estimate < 0.8 else "vary too little" if slope.estimate > 1.25 else ""
         return f"{text} (1 is ideal){f', a rough sign that its effects {reading}' if reading else ''}."
-    reading = "its effects vary too much" if slope.upper < 1 else "its effects vary too little" if slope.lower > 1 else ""
+    reading = (
+        "its effects vary too much" if slope.upper < 1 else "its effects vary too little" if slope.lower > 1 else ""
+    )
     return f"{text} ({slope.lower:.2f} to {slope.upper:.2f}): {reading or 'the ideal of 1 is not ruled out'}."
 
 

@@ -61,7 +61,9 @@ def _work(payload: bytes, number: int) -> Any:
 
 
 def _died(advice: str) -> ItevalError:
-    return ItevalError(f"A worker died. {advice} With a checkpoint, running again continues from the finished replicates.")
+    return ItevalError(
+        f"A worker died. {advice} With a checkpoint, running again continues from the finished replicates."
+    )
 
 
 @contextmanager

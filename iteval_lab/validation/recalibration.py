@@ -53,7 +53,9 @@ def recalibrate(
     check_choice("method", method, ("main", "effect_only"))
     check_predictions(predictions, trial)
     if method == "effect_only":
-        return Recalibration(method, calibration_effect_only(trial.y, trial.treatment, predictions.effect), trial.is_binary)
+        return Recalibration(
+            method, calibration_effect_only(trial.y, trial.treatment, predictions.effect), trial.is_binary
+        )
     if reference is None and trial.matrix.shape[1]:
         reference = default_reference()
     if reference is not None and not isinstance(reference, Predictions):

@@ -88,7 +88,7 @@ def evaluate(
 
 def _with_predictions_as_covariates(trial: Trial, predictions: Mapping[str, Predictions]) -> Trial:
     scale = logit if trial.is_binary else np.asarray
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, p in predictions.items():
         parts = {"g0": scale(p.g0), "effect": scale(p.g1) - scale(p.g0)} if p.has_risks else {"effect": p.effect}
         # A constant effect varies by rounding alone, which is no covariate.

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: report test lint wheel bench lab
+
+report: .venv/.base
+	$(BIN)/iteval-lab report trial --out output/trial
+	$(BIN)/iteval-lab report ist3 --out output/ist3
+	@echo "The reports are $(CURDIR)/output/trial/report.html and $(CURDIR)/output/ist3/report.html"
+
+test: .venv/.dev
+	$(BIN)/pytest -n 2
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+wheel: .venv/.dev
+	PYTHON=$(BIN)/python .ci/wheel
+
+bench: .venv/.base
+	$(BIN)/python -m benchmarks.speed
+
+lab: .venv/.lab
+	$(BIN)/jupyter lab
+
+.venv/.base: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/.dev .venv/.lab: .venv/.%: .venv/.base
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	@touch $@

@@ -1,0 +1,47 @@
+"""`iteval-lab new`: a working analysis folder."""
+
+import json
+from importlib.metadata import PackageNotFoundError, distribution
+from pathlib import Path
+
+from iteval_lab.errors import ItevalError, listing
+from iteval_lab.reporting.rendering import NOTEBOOKS, notebook_path
+
+_TEMPLATE = {
+    "README.md": "README.md",
+    "parameters.yml": "parameters.yml",
+    "environment.yml": "environment.yml",
+    ".gitignore": "gitignore",  # under its real name it would act on this package too
+    "data/README.md": "data.md",
+    "reports/README.md": "reports.md",
+}
+
+
+def create(folder: Path) -> None:
+    """Write the template. If any of its files exists already, write nothing."""
+    home = Path(__file__).with_name("template")
+    files = {name: (home / stored).read_bytes() for name, stored in _TEMPLATE.items()}
+    files["environment.yml"] = files["environment.yml"].replace(b"REQUIREMENT", json.dumps(_requirement()).encode())
+    files |= {f"notebooks/{name}.ipynb": notebook_path(name).read_bytes() for name in NOTEBOOKS}
+    if taken := [name for name in files if (folder / name).exists() or (folder / name).is_symlink()]:
+        raise ItevalError(f"{folder} already has {listing(taken)}, so nothing was written. Name a new folder.")
+    try:
+        for name in files:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            with (folder / name).open("xb") as file:
+                file.write(content)
+    except OSError as error:
+        raise ItevalError(f"Cannot write {error.filename} ({error.strerror}). Name another folder.") from None
+
+
+def _requirement() -> str:
+    """Where this installation came from. A bare name would fetch whatever a package index has under it."""
+    try:
+        origin = json.loads(distribution("iteval-lab").read_text("direct_url.json") or "{}")
+    except PackageNotFoundError:
+        origin = {}
+    url = origin.get("url", "file:///path/to/iteval_lab")
+    if source := origin.get("vcs_info"):
+        url = f"{source['vcs']}+{url}@{source['commit_id']}"
+    return f"iteval-lab[lab] @ {url}"

@@ -1,0 +1,112 @@
+"""External validation, existing predictions, differences between models, and recalibration."""
+
+import numpy as np
+import pytest
+from conftest import EXPECTED, REAL, ROOT, as_trial, case, continuous_trial, indexed
+from scipy.special import expit, logit
+
+import iteval_lab as il
+from iteval_lab.reporting import analyse, read_inputs
+from iteval_lab.reporting.parameters import read_parameters
+from iteval_lab.simulation import DGM1
+
+IST1 = next((p for p in (ROOT / "data/ist1.csv", ROOT.parent / "shared/data/ist1.csv") if p.is_file()), None)
+
+
+@pytest.mark.skipif(IST1 is None, reason="IST-1's rows are not part of the project; see data/README.md")
+def test_ist1_agrees_with_r():
+    parameters, expected = read_parameters(ROOT / "data/ist1.yml"), REAL["ist1_external"]
+    models, _ = parameters.pop("models"), parameters.pop("n_boot")
+    inputs = read_inputs(**parameters | {"data": IST1})
+    for trial, key in ((inputs.trial, "development"), (inputs.external, "validation")):
+        assert {"rows": len(trial), "treated": trial.treatment.sum(), "events": trial.y.sum()} == expected[key]
+    result = analyse(inputs, models=models, n_boot=0)
+    for measure in ("cben_delta", "cben_y0", "mbcb", "calibration_intercept", "calibration_slope"):
+        tolerance = 0.005 if "cben" in measure else 1e-5
+        assert indexed(result)["glm", "external", measure] == pytest.approx(expected[measure], abs=tolerance)
+    assert "separation" in indexed(result, "note")["glm", "external", "calibration_slope"]
+
+
+@pytest.mark.parametrize("given_reference", [False, True])
+def test_evaluate_agrees_with_r(balanced, given_reference):
+    d, expected = case("balanced"), EXPECTED["balanced"]
+    reference = il.Predictions(d.ref_g0, d.ref_g1) if given_reference else None
+    found = indexed(il.evaluate(balanced, il.Predictions(d.g0, d.g1), reference, n_boot=0))["predictions", "external"]
+    wanted = {key: expected[key] for key in ("cben_delta", "cben_ppte", "autoc", "qini", "brier", "brier_for_benefit")}
+    wanted |= {"mbcb": expected["mbcb_with_reference"], "mbcb_expected": expected["mbcb_apparent"]}
+    wanted |= {f"calibration_{k}": v for k, v in expected["calibration_with_reference"]["both"].items()}
+    wanted |= {f"e_for_benefit_{k}": v for k, v in expected["e_for_benefit"].items()} | expected["decision"]
+    assert found[list(wanted)].to_dict() == pytest.approx(wanted, abs=1e-6)
+
+
+def test_every_measure_has_an_interval_that_counts_the_reference(balanced):
+    d = case("balanced")
+    refitted, fixed = (
+        il.evaluate(balanced, il.Predictions(d.g0, d.g1), reference, n_boot=60).to_frame().set_index("measure")
+        for reference in (None, il.Predictions(d.ref_g0, d.ref_g1))
+    )
+    measures = refitted.drop(["autoc_se", "qini_se", "heterogeneity_p"])
+    assert ((measures.lower <= measures.estimate) & (measures.estimate <= measures.upper)).all()
+    assert (refitted.upper - refitted.lower)["mbcb"] > 4 * (fixed.upper - fixed.lower)["mbcb"]
+
+
+def test_differences_are_paired_and_use_one_named_reference(balanced):
+    other, models = as_trial(case("two_to_one")), {"A": il.GLM(False), "B": il.GLM()}
+    result = il.validate(models, balanced, n_boot=10, cv_repeats=0, external=other)
+    risks = {name: model.fit(balanced, 0).predict(other.covariates) for name, model in models.items()}
+    common = il.GLM().fit(other, 0).fitted
+    a, b = (il.metrics.mbcb(p.g0, p.g1, reference=(common.g0, common.g1)) for p in risks.values())
+    assert indexed(result)["B - A", "external", "mbcb"] == pytest.approx(b - a)
+    assert indexed(result)["A", "external", "mbcb"] != pytest.approx(a)  # its own row keeps its own reference
+    assert "common reference: GLM()" in indexed(result, "note")["B - A", "external", "mbcb"]
+    wide = result.replicates.query("measure == 'cben_delta'").pivot(
+        index=["sample", "replicate"], columns="model", values="value"
+    )
+    for sample in ("external", "out_of_bag"):
+        assert wide.loc[sample, "B - A"].to_numpy() == pytest.approx((wide.B - wide.A)[sample].to_numpy())
+
+
+@pytest.mark.parametrize("with_covariates", [True, False])
+def test_effects_alone(with_covariates):
+    d = case("balanced")
+    trial = as_trial(d) if with_covariates else il.Trial(d.y, d.trt, outcome_is="bad")
+    result = il.evaluate(trial, il.Predictions(effect=d.g1 - d.g0), n_boot=3)
+    found = indexed(result)["predictions", "external"]
+    assert found["effect_only_slope"] == pytest.approx(
+        EXPECTED["balanced"]["calibration_effect_only"]["slope"], abs=1e-6
+    )
+    assert found[["cben_delta", "mbcb", "autoc", "model_vs_treat_all"]].notna().all()
+    assert {"calibration_slope", "brier", "cben_ppte"}.isdisjoint(found.index) and "Effect-only slope" in repr(result)
+    assert any("no covariates" in note for note in result.notes) != with_covariates
+
+
+def test_patients_that_the_model_has_seen_are_not_passed_off_as_new(balanced):
+    assert set(il.evaluate(balanced, il.GLM().fit(balanced, 0).fitted).to_frame().validation) == {"apparent"}
+    with pytest.warns(il.ItevalWarning, match="shares patients"):
+        result = il.validate(il.GLM(), balanced, n_boot=0, external=balanced)
+    assert np.isnan(indexed(result)["GLM", "external", "autoc"])
+    assert indexed(result)["GLM", "external", "calibration_slope"] == pytest.approx(1)
+    with pytest.raises(il.ItevalError, match="in both the development and the external data"):
+        read_inputs("nsw", external_subset={"black": 1})
+
+
+def test_predictions_must_suit_the_trial(balanced):
+    d = case("balanced")
+    for predictions, message in [
+        (il.Predictions(100 * d.g0, d.g1), "not percentages"),
+        (il.Predictions(d.g0[1:], d.g1[1:]), "499 predictions for 500"),
+        (il.Predictions(effect=d.g0 * 9), "between -1 and 1"),
+    ]:
+        with pytest.raises(il.ItevalError, match=message):
+            il.evaluate(balanced, predictions)
+
+
+@pytest.mark.parametrize("method", ["main", "effect_only"])
+@pytest.mark.parametrize("binary", [True, False])
+def test_recalibration_undoes_exaggeration(method, binary):
+    trial, truth = DGM1(40_000, np.random.default_rng(0)) if binary else continuous_trial(40_000, 0)
+    g1 = expit(2 * logit(truth.g1) - logit(truth.g0) + 0.3) if binary else 2 * truth.g1 - truth.g0 + 0.3
+    wrong = il.Predictions(truth.g0, g1)
+    updated = il.recalibrate(trial, wrong, method=method)(wrong)
+    before, after = (np.sqrt(np.mean((p.effect - truth.effect) ** 2)) for p in (wrong, updated))
+    assert after < before * (0.15 if method == "main" else 0.4)
