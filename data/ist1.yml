@@ -4,6 +4,9 @@
 format_version: 1
 data: ist1.csv
 name: Aspirin in IST-1, from the UK to Italy
+description: >-
+  RSBP is systolic blood pressure, RDELAY the hours to randomisation, RCONSC the conscious state and RVISINF a visible
+  infarct. Data: Sandercock, Niewada and Członkowska (2011), doi 10.7488/ds/104.
 
 outcome: OCCODE                  # at six months: 1 dead, 2 dependent, 3 not recovered, 4 recovered
 event: [1, 2]

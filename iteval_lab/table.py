@@ -12,6 +12,7 @@ from html import escape
 import pandas as pd
 
 _NUMBER_FIRST = re.compile(r"[-+]?\d[\d.,e%+\- ]*(\([\d.,e%+\- to]*\))?")
+_FOOTNOTE = re.compile(r"(?<=[\d)–]) \[([a-z]+)\]$")
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -112,9 +113,8 @@ class Table:
         def line(row: Sequence[str], tag: str = "td") -> str:
             if len(row) == 1:
                 return f'<tr class="group"><th colspan="{len(self.header)}"{left}>{escape(row[0])}</th></tr>'
-            return (
-                f"<tr>{''.join(f'<{tag}{left * (i == 0)}>{escape(cell)}</{tag}>' for i, cell in enumerate(row))}</tr>"
-            )
+            values = (_FOOTNOTE.sub(r"<sup>\1</sup>", escape(cell)) for cell in row[1:])
+            return f"<tr><{tag}{left}>{escape(row[0])}</{tag}>{''.join(f'<{tag}>{v}</{tag}>' for v in values)}</tr>"
 
         notes = "".join(f'<p class="note"><small>{escape(note)}</small></p>' for note in self.notes)
         return (

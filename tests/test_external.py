@@ -16,7 +16,7 @@ IST1 = next((p for p in (ROOT / "data/ist1.csv", ROOT.parent / "shared/data/ist1
 @pytest.mark.skipif(IST1 is None, reason="IST-1's rows are not part of the project; see data/README.md")
 def test_ist1_agrees_with_r():
     parameters, expected = read_parameters(ROOT / "data/ist1.yml"), REAL["ist1_external"]
-    models, _ = parameters.pop("models"), parameters.pop("n_boot")
+    models, _ = parameters.pop("models"), [parameters.pop(key) for key in ("n_boot", "description")]
     inputs = read_inputs(**parameters | {"data": IST1})
     for trial, key in ((inputs.trial, "development"), (inputs.external, "validation")):
         assert {"rows": len(trial), "treated": trial.treatment.sum(), "events": trial.y.sum()} == expected[key]

@@ -49,6 +49,7 @@ def test_trees_are_econmls(balanced, causal):
     from iteval_lab.models.trees import Forest
 
     x, y, arm = balanced.matrix[:499].copy(), balanced.y[:499] - 0.3, balanced.treatment[:499] - 0.5
+    y = y + np.random.default_rng(0).normal(size=499) / 100  # no two splits are then exactly as good
     options = {"min_samples_leaf": 7, "max_samples": 0.5, "inference": False, "n_jobs": 1, "random_state": 3}
     theirs = grf.CausalForest(40, **options).fit(x, arm, y) if causal else grf.RegressionForest(40, **options).fit(x, y)
     ours = Forest(x, y, arm if causal else None, n_trees=40, leaf=7, seed=3)
@@ -58,7 +59,7 @@ def test_trees_are_econmls(balanced, causal):
 
 def test_forest_counts_what_it_clips_and_cannot_hold_out(balanced):
     fitted = il.CausalForest(n_trees=3).fit(balanced, 0).fitted
-    clipped = (np.minimum(fitted.g0, fitted.g1) == 0.001) | (np.maximum(fitted.g0, fitted.g1) == 0.999)
+    clipped = np.isclose(np.maximum(abs(fitted.g0 - 0.5), abs(fitted.g1 - 0.5)), 0.499, rtol=0, atol=1e-12)
     assert "not out-of-bag" in fitted.notes[0] and f"for {clipped.sum()} of 500" in fitted.notes[1]
 
 
@@ -88,7 +89,7 @@ def test_penalty_gradient_matches_finite_differences(logistic):
     x, y = rng.normal(size=(200, 4)), rng.integers(2, size=200).astype(float)
     criterion = Criterion(x, y, np.array([np.diag([1.0, 1, 0, 0]), np.diag([0.0, 0, 1, 0])]), logistic)
     rho = np.array([2.0, 4.0])
-    numeric = [(criterion(rho + step)[0] - criterion(rho - step)[0]) / 2e-4 for step in 1e-4 * np.eye(2)]
+    numeric = [(criterion(rho + step)[0] - criterion(rho - step)[0]) / 0.04 for step in 0.02 * np.eye(2)]
     assert criterion(rho)[1] == pytest.approx(numeric, rel=1e-3)
 
 

@@ -131,7 +131,10 @@ def test_options_settle_what_is_ambiguous(rows):
 
 def test_thousands_separators(rows, tmp_path):
     amounts = np.arange(120) % 50 * 111
-    rows.assign(score=[f"{a:,}" for a in amounts]).to_csv(tmp_path / "t.csv", index=False)
+    rows = rows.assign(score=[f"{a:,}" for a in amounts])
+    rows.to_csv(tmp_path / "t.csv", index=False)  # ages such as 55.0 show which mark is decimal
+    assert read(tmp_path / "t.csv").covariates.score.tolist() == amounts.tolist()
+    rows.astype({"age": int}).to_csv(tmp_path / "t.csv", index=False)
     with pytest.raises(il.ItevalError, match="decimal mark or a thousands separator"):
         read(tmp_path / "t.csv")
     assert read(tmp_path / "t.csv", decimal=".").covariates.score.tolist() == amounts.tolist()

@@ -11,9 +11,10 @@ from iteval_lab.trial import Trial
 
 @dataclass(frozen=True)
 class Example:
-    """A data set of causaldata, and the arguments of `read_trial` for it."""
+    """A data set of causaldata, what its columns mean, and the arguments of `read_trial` for it."""
 
     dataset: str
+    description: str
     options: dict[str, Any]
 
     @property
@@ -27,6 +28,8 @@ class Example:
 EXAMPLES = {
     "thornton": Example(
         "thornton_hiv",
+        "People in Malawi were tested for HIV and offered, at random, a cash incentive ('any') to collect the result"
+        " ('got'). 'distvct' is the distance to the centre in km. Data: Thornton, American Economic Review 2008.",
         {
             "name": "Cash incentives to collect HIV test results (Thornton 2008)",
             "outcome": "got",
@@ -37,8 +40,10 @@ EXAMPLES = {
     ),
     "nsw": Example(
         "nsw_mixtape",
+        "Men in the United States were allocated at random to a job training programme ('treat'). 're75' and 're78' are"
+        " their earnings in dollars in 1975 and 1978.",
         {
-            "name": "National Supported Work job training (LaLonde 1986)",
+            "name": "National Supported Work job training",
             "outcome": "re78",
             "outcome_is": "good",
             "treatment": "treat",

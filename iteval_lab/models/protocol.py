@@ -9,6 +9,7 @@ import pandas as pd
 from iteval_lab.trial import Predictions, Trial
 
 RISK_FLOOR = 0.001
+_GRID = 2.0**44
 SEPARATION = "Separation: a group of patients all had the same outcome. Consider merging rare categories."
 
 
@@ -65,8 +66,12 @@ def as_fitted(predictions: Predictions, notes: tuple[str, ...] = ()) -> Predicti
 
 def from_effect(g0: np.ndarray, effect: np.ndarray, binary: bool) -> Predictions:
     """g0 and g0 + effect. Risks are clipped to [0.001, 0.999], with a note that says for how many patients."""
-    risks = np.array([g0, g0 + effect])
-    clipped = risks.clip(RISK_FLOOR, 1 - RISK_FLOOR) if binary else risks
+    if not binary:
+        return Predictions(g0, g0 + effect)
+    # On a binary grid, g1 - g0 and 1 - g are exact, so ties stay ties however the outcome is coded.
+    risks = np.cumsum(np.round(np.array([g0, effect]) * _GRID), axis=0) / _GRID
+    floor = np.ceil(RISK_FLOOR * _GRID) / _GRID
+    clipped = risks.clip(floor, 1 - floor)
     n = np.count_nonzero((clipped != risks).any(axis=0))
     note = f"Risks were clipped to [{RISK_FLOOR}, {1 - RISK_FLOOR}] for {n:,} of {len(g0):,} patients."
     return Predictions(clipped[0], clipped[1], notes=(note,) if n else ())

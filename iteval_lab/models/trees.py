@@ -1,6 +1,7 @@
 """EconML's honest forests, without the cloning, reseeding and revalidating that it does for every tree.
 
 The trees are EconML's, grown from the same random numbers: a test holds the predictions to those of `econml.grf`.
+Only an exact tie between two splits may be rounded the other way.
 """
 
 import numpy as np

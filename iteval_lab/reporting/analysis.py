@@ -23,11 +23,12 @@ PAPER_MODELS = {"M1": {"model": "gam", "interactions": False}, "M2": "gam", "M3"
 
 @dataclass(frozen=True)
 class Inputs:
-    """A trial, and either an external trial or existing predictions, if any."""
+    """A trial, and either an external trial or existing predictions, if any. An example describes itself."""
 
     trial: Trial
     external: Trial | None = None
     predictions: Predictions | None = None
+    description: str = ""
 
 
 def read_inputs(
@@ -49,8 +50,10 @@ def read_inputs(
     for key in ("covariates", "categorical"):
         if isinstance(options.get(key), str):
             options[key] = [name for name in next(csv.reader([options[key]], skipinitialspace=True), []) if name]
+    description = ""
     if data is None or (isinstance(data, str) and data in EXAMPLES):
         example = EXAMPLES[data or "thornton"]
+        description = example.description
         own_outcome = options.get("outcome", example.options["outcome"]) != example.options["outcome"]
         data, options = example.path, example.options | ({"outcome_is": None} if own_outcome else {}) | options
     if absent := [key for key in ("outcome", "outcome_is", "treatment") if options.get(key) is None]:
@@ -68,7 +71,7 @@ def read_inputs(
         raise ItevalError("The models need covariates. Name the baseline columns, as in: age,sex.")
     trial = read_trial(data, **options)
     if not is_external:
-        return Inputs(trial)
+        return Inputs(trial, description=description)
     kind = "binary" if trial.is_binary else "continuous"
     options |= {"subset": external_subset, "name": None, "outcome_type": kind}
     other = read_trial(data if external is None else external, **options)
@@ -78,7 +81,7 @@ def read_inputs(
             f"{len(shared):,} patients are in both the development and the external data, which would flatter the "
             "models. Use another file, or subset and external_subset that do not overlap."
         )
-    return Inputs(trial, other)
+    return Inputs(trial, other, description=description)
 
 
 def analyse(

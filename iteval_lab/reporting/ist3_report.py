@@ -48,7 +48,7 @@ class Ist3Report(TrialReport):
     def __init__(self, result: Result) -> None:
         if tuple(result.predictions) != _MODELS:
             raise ItevalError("The comparison with the paper needs its models, named M1, M2 and M3. Use TrialReport.")
-        super().__init__(result)
+        super().__init__(result, "'nihss' is stroke severity, and 'delay' the hours from onset to randomisation.")
         self._real = is_ist3(result.trial)
         self._rows = result.to_frame().set_index(["model", "validation", "measure"]).sort_index()
 

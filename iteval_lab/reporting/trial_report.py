@@ -31,10 +31,13 @@ _ENOUGH_RESAMPLES = 200
 
 
 class TrialReport:
-    """The sections of the report on a result. Each method returns what a notebook cell shows."""
+    """The sections of the report on a result. Each method returns what a notebook cell shows.
 
-    def __init__(self, result: Result) -> None:
-        self.result = result
+    The `description`, of the trial and its columns, goes under the title.
+    """
+
+    def __init__(self, result: Result, description: str = "") -> None:
+        self.result, self._description = result, description
         self._page, self._tables = Page(), result.tables
 
     def _banner(self) -> str:
@@ -45,7 +48,9 @@ class TrialReport:
         trial, external, (answer, *details) = self.result.trial, self.result.external, self.result.verdict
         about = trial.about
         scope = f"{len(trial):,} patients{f', and {len(external):,} more for external validation' if external else ''}."
-        scope += f" {about.treated} against {about.control}. The outcome, {about.outcome}, is {trial.outcome_is}."
+        scope += f" {about.treated} against {about.control}. "
+        kind = "the event" if trial.is_binary else "a higher value"
+        scope += f"Outcome: {about.outcome}, where {kind} is {trial.outcome_is}. {self._description}"
         models = [
             f"{name} is {_in_words(text)}"
             for name, text in self.result.settings["models"].items()

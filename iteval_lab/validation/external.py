@@ -18,8 +18,6 @@ from iteval_lab.validation.summary import Row, collect, labelled_curves, point_r
 
 Reference = Model | Predictions
 
-_FEW_RESAMPLES = 39  # below this, even the extremes of the resamples span less than 95%
-
 
 @dataclass(frozen=True)
 class External:
@@ -92,7 +90,6 @@ class External:
 def external_rows(point: Record, records: Sequence[Record], validation: str) -> tuple[list[Row], list[list]]:
     """The rows, with percentile intervals where there are resamples, and the curves."""
     series, rows = collect(records), []
-    few = f"Warning: {len(records)} resamples are too few for a 95% interval." if len(records) < _FEW_RESAMPLES else ""
     for row in point_rows(point):
         values = series.get(row[:3])
         if values is not None and not math.isnan(row.estimate) and not row.measure.endswith("_se"):
@@ -100,7 +97,7 @@ def external_rows(point: Record, records: Sequence[Record], validation: str) -> 
             if len(values.good) > 1:
                 # Order statistics at (B + 1) p keep the level with few resamples.
                 lower, upper = np.quantile(values.good, [0.025, 0.975], method="weibull")
-                row = row._replace(lower=lower, upper=upper, mc_se=_limit_error(values.good)).noted(few)
+                row = row._replace(lower=lower, upper=upper, mc_se=_limit_error(values.good)).noted(values.too_few())
         rows.append(row)
     curves = labelled_curves(point, validation)
     return with_derived(rows, curves), curves

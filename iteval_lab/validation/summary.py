@@ -54,6 +54,11 @@ class Series(NamedTuple):
             return (float(good[0]) if len(good) else math.nan), math.nan
         return float(good.mean()), float(good.std(ddof=1) / math.sqrt(len(good)))
 
+    def too_few(self) -> str:
+        """A warning where even the extremes of the replicates span less than 95%; else empty."""
+        n = len(self.good)
+        return f"Warning: {n} resamples are too few for a 95% interval." if n < 39 else ""
+
     def failures(self, unit: str = "replicates") -> str:
         """A note on how many failed, and mostly why; empty if none did."""
         reasons = Counter(filter(None, self.reasons))

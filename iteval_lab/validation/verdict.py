@@ -9,7 +9,6 @@ from iteval_lab.validation.summary import Row
 from iteval_lab.validation.tables import Estimates
 
 _LEVEL = 0.05
-_ENOUGH_RESAMPLES = 39  # fewer cannot give a 95% interval
 
 
 def verdict(estimates: Estimates) -> list[str]:
@@ -65,8 +64,7 @@ def _against_defaults(estimates: Estimates, model: str, validation: str) -> list
 
 def _favours(estimates: Estimates, row: Row) -> bool:
     sign = benefit_sign(estimates.trial.outcome_is)
-    enough = estimates.settings["n_boot"] >= _ENOUGH_RESAMPLES
-    return enough and _sound(row) and sign * row.lower > 0 and sign * row.upper > 0
+    return _sound(row) and sign * row.lower > 0 and sign * row.upper > 0
 
 
 def _paragraph(estimates: Estimates, model: str, test: str, decision: str, level: float) -> str:
