@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special
 
 import iteval_lab as il
 from iteval_lab.simulation.generators import DGM1, Generator, Logistic
@@ -15,7 +15,7 @@ from iteval_lab.table import Table
 SEED = 2024
 N = 1000  # patients in every development and validation trial
 POPULATION = 100_000  # patients on whom a true value is computed, with the true risks as reference
-N_MODELS, TRIALS_PER_MODEL, N_BOOT = 10, 50, 199
+N_MODELS, TRIALS_PER_MODEL, N_BOOT = 12, 50, 199
 NULL_TRIALS = 1000
 
 
@@ -24,7 +24,7 @@ def curved(n: int, rng: np.random.Generator) -> tuple[il.Trial, il.Predictions]:
     trial, _ = DGM1(n, rng)
     x1, x2 = trial.matrix.T
     baseline = -1 + x1 + 0.5 * (x2**2 - 1)
-    truth = il.Predictions(expit(baseline), expit(baseline - 0.75 + 0.5 * x2 - 0.4 * (x1**2 - 1)))
+    truth = il.Predictions(*special.expit([baseline, baseline - 0.75 + 0.5 * x2 - 0.4 * (x1**2 - 1)]))
     y = rng.random(n) < np.where(trial.treatment == 1, truth.g1, truth.g0)
     return il.Trial(y, trial.treatment, trial.covariates, outcome_is="bad", about=trial.about), truth
 

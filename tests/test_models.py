@@ -49,7 +49,6 @@ def test_trees_are_econmls(balanced, causal):
     from iteval_lab.models.trees import Forest
 
     x, y, arm = balanced.matrix[:499].copy(), balanced.y[:499] - 0.3, balanced.treatment[:499] - 0.5
-    y = y + np.random.default_rng(0).normal(size=499) / 100  # no two splits are then exactly as good
     options = {"min_samples_leaf": 7, "max_samples": 0.5, "inference": False, "n_jobs": 1, "random_state": 3}
     theirs = grf.CausalForest(40, **options).fit(x, arm, y) if causal else grf.RegressionForest(40, **options).fit(x, y)
     ours = Forest(x, y, arm if causal else None, n_trees=40, leaf=7, seed=3)

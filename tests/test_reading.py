@@ -178,6 +178,7 @@ def test_doubtful_data_get_a_clear_message(rows, tmp_path, message):
         ("t.csv", lambda b: b.replace(b"Bern", b"Bern,CH", 1), "Row 5 .* 6 fields"),
         ("t.csv", lambda b: b.replace(b"Bern", b'"Bern', 1), "Row 5 .* quotation marks"),
         ("t.csv", lambda b: bytes(range(256)) * 9, "not a table"),
+        ("t.csv", lambda b: b.replace("è".encode(), b"\xe8", 1), "partly UTF-8, but row 3"),
         ("t.xls", lambda b: b"\xd0\xcf\x11\xe0" + b, "Save it as a plain xlsx"),
         ("t.xlsx", lambda b: b"PK\x03\x04" + b, "cannot be read"),
         ("t.sav", lambda b: b, "cannot be read"),

@@ -1,7 +1,6 @@
 """EconML's honest forests, without the cloning, reseeding and revalidating that it does for every tree.
 
 The trees are EconML's, grown from the same random numbers: a test holds the predictions to those of `econml.grf`.
-Only an exact tie between two splits may be rounded the other way.
 """
 
 import numpy as np
@@ -28,7 +27,8 @@ class Forest:
 
         seeds, per_tree = np.random.RandomState(seed), np.random.RandomState(0)
         halves = np.random.RandomState(seeds.randint(_MAX_SEED))
-        grower = GRFTree(min_samples_leaf=leaf, max_features="auto", random_state=per_tree).init()
+        criterion = "het" if treatment is None else "mse"  # the two forests' defaults
+        grower = GRFTree(criterion=criterion, min_samples_leaf=leaf, max_features="auto", random_state=per_tree).init()
         self._trees = []
         sums = np.zeros((n, k + k * k))
         for _ in range(n_trees):

@@ -30,8 +30,10 @@ def read_text(data: bytes, request: Request, source: str) -> Raw:
     check_limit("rows", max(data.count(b"\n"), data.count(b"\r")) - 1, source)
     text, notes = _decoded(data, request, source)
     if "\0" in text:
+        row = text.count("\n", 0, text.index("\0")) + 1
         raise ItevalError(
-            f"{source} is not a table that can be read. Save it as CSV, xlsx, SAS, SPSS, Stata or Parquet."
+            f"{source} is not a table of text: row {row} has a NUL byte. "
+            "Save it as CSV, xlsx, SAS, SPSS, Stata or Parquet."
         )
 
     def rank(delimiter: str) -> tuple[int, int]:
@@ -81,6 +83,11 @@ def _decoded(data: bytes, request: Request, source: str) -> tuple[str, list[str]
             raise ItevalError(
                 f"{source} is not valid {encoding} text. Name its encoding, or save it as UTF-8."
             ) from None
+    lenient = data.decode("utf-8", "replace")
+    invalid = lenient.count("\ufffd")
+    if 3 * (len(lenient) - len(lenient.encode("ascii", "ignore")) - invalid) > invalid:
+        row = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        raise ItevalError(f"{source} is partly UTF-8, but row {row} is not. Correct that row, or name the encoding.")
     encoding = _legacy_encoding(data, request)
     return data.decode(encoding), [
         f"The file is not UTF-8, and was read as {encoding}; if words look wrong, set encoding."

@@ -36,7 +36,7 @@ class _Terminal:
 def execute(notebook: NotebookNode, parameters: Mapping[str, Any], environment: Mapping[str, str]) -> NotebookNode:
     """The executed notebook. The kernel works in the current folder, so the user's relative paths hold."""
     managers: list[AsyncKernelManager] = []
-    logging.getLogger("papermill").setLevel(logging.ERROR)
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)  # its failures come back as one message
 
     with tempfile.TemporaryDirectory() as sockets, ThreadPoolExecutor(1) as thread:
 

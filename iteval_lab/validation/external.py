@@ -12,7 +12,7 @@ from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.case import Attempt, Case, Sample, fit_reference
 from iteval_lab.validation.checkpoint import describe, describe_predictions
 from iteval_lab.validation.development import SUBSAMPLES, SUBSAMPLES_IN_REPLICATE, draw_within_arms, stream
-from iteval_lab.validation.measures import EXPECTED, RESAMPLED, SMOOTHED
+from iteval_lab.validation.measures import DECISIONS, EXPECTED, RESAMPLED, SMOOTHED, Z95
 from iteval_lab.validation.record import Record, add_curves, add_values, empty_record, thresholds_for
 from iteval_lab.validation.summary import Row, collect, labelled_curves, point_rows, with_derived
 
@@ -87,9 +87,9 @@ class External:
         return ["external", self.trial.digest, describe(given), describe_predictions(self.predictions), behaviour]
 
 
-def external_rows(point: Record, records: Sequence[Record], validation: str) -> tuple[list[Row], list[list]]:
+def external_rows(judged: External, records: Sequence[Record]) -> tuple[list[Row], list[list]]:
     """The rows, with percentile intervals where there are resamples, and the curves."""
-    series, rows = collect(records), []
+    series, rows, point = collect(records), [], judged.point
     for row in point_rows(point):
         values = series.get(row[:3])
         if values is not None and not math.isnan(row.estimate) and not row.measure.endswith("_se"):
@@ -97,10 +97,21 @@ def external_rows(point: Record, records: Sequence[Record], validation: str) -> 
             if len(values.good) > 1:
                 # Order statistics at (B + 1) p keep the level with few resamples.
                 lower, upper = np.quantile(values.good, [0.025, 0.975], method="weibull")
+                if row.measure in DECISIONS and lower < upper:
+                    lower, upper = _widened(row.estimate, lower, upper, judged.trial)
                 row = row._replace(lower=lower, upper=upper, mc_se=_limit_error(values.good)).noted(values.too_few())
         rows.append(row)
-    curves = labelled_curves(point, validation)
+    curves = labelled_curves(point, judged.validation)
     return with_derived(rows, curves), curves
+
+
+def _widened(estimate: float, lower: float, upper: float, trial: Trial) -> tuple[float, float]:
+    """Limits with the variance of one more patient in the smaller arm.
+
+    Two rules may differ for only a handful of patients, whose resamples miss the outcomes that none of them had.
+    """
+    extra = Z95 * (1.0 if trial.is_binary else trial.y.std()) / np.bincount(trial.treatment).min()
+    return estimate - math.hypot(estimate - lower, extra), estimate + math.hypot(upper - estimate, extra)
 
 
 def _limit_error(values: np.ndarray) -> float:

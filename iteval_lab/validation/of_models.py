@@ -100,7 +100,7 @@ def validate(
     findings.add(*cross_validated(folds, cv_folds), trial)
     findings.keep(folds, "folds")
     if external is not None:
-        findings.add(*external_rows(judged.point, resampled[0], "external"), external, "" if held_out else _OVERLAP)
+        findings.add(*external_rows(judged, resampled[0]), external, "" if held_out else _OVERLAP)
         findings.keep(resampled[0], "external resamples")
     settings = {
         "models": {name: name_of(model) for name, model in named.items()},

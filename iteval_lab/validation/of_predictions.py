@@ -73,7 +73,7 @@ def evaluate(
     with threadpool_limits(1):
         findings.keep([judged.point], "on the whole trial", as_replicates=False)
         (records,) = runner.run([(judged, n_boot)])
-    findings.add(*external_rows(judged.point, records, validation), trial)
+    findings.add(*external_rows(judged, records), trial)
     findings.keep(records, "resamples")
     settings = {
         "models": dict.fromkeys(named, "existing predictions"),
