@@ -141,6 +141,8 @@ def _analyse(format: str, **given: Any) -> None:
         mix = [] if inputs.external is None else [case_mix(inputs.trial, inputs.external)]
         print(result, *mix, sep="\n\n")
         return
+    for note in result.notes:
+        print(f"Note: {note}", file=sys.stderr)
     frame = result.to_frame()
     sys.stdout.write(
         frame_to_csv(frame) if format == "csv" else frame.to_json(orient="records", double_precision=15) + "\n"

@@ -11,7 +11,7 @@ from html import escape
 
 import pandas as pd
 
-_NUMBER_FIRST = re.compile(r"[-+]?\d[\d.,e%+\- ]*(\([\d.,e%+\- to]*\))?")
+_NUMBER_FIRST = re.compile(r"[-+]?\d[\d.,e%+\- ]*(\([\d.,e%+\- to]*\))?( \[[a-z]+\]| agrees| differs)?")
 _FOOTNOTE = re.compile(r"(?<=[\d)–]) \[([a-z]+)\]$")
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -70,10 +70,11 @@ class Table:
         return [[*row, *[""] * (len(self.header) - len(row))] for row in (self.header, *self.rows)]
 
     def to_csv(self) -> str:
-        """The header and rows as CSV text; on synthetic data, a last column says so."""
+        """The header, rows and lettered footnotes as CSV text; on synthetic data, a last column says so."""
         out, (header, *rows) = io.StringIO(), self._grid()
         if self.synthetic:
             header, rows = [*header, "Data"], [[*row, "synthetic"] for row in rows]
+        rows += [[note] for note in self.notes if note.startswith("[")]
         csv.writer(out, lineterminator="\n").writerows([map(inert, row) for row in (header, *rows)])
         return out.getvalue()
 

@@ -47,6 +47,12 @@ def check_risks(**named: np.ndarray) -> None:
             )
 
 
+def check_risk_differences(effect: np.ndarray) -> None:
+    """Refuse values outside [-1, 1]."""
+    if np.abs(effect).max() > 1:
+        raise ItevalError("Effects on a binary outcome must lie between -1 and 1. Give risk differences, g1 - g0.")
+
+
 def check_arms(treatment: np.ndarray) -> np.ndarray:
     """Who was treated, as booleans; refuses other codes than 0 and 1, and an empty arm."""
     treated = treatment == 1
@@ -102,7 +108,7 @@ class _Immutable:
 class About:
     """What a trial and its parts are called, and how it was read. No number depends on it.
 
-    `checksum` is the SHA-256 of the source, and `rows` the positions in it of the patients kept.
+    `checksum` is the SHA-256 of the source, and `rows` the positions in it (or in its `sheet`) of the patients kept.
     """
 
     name: str = "trial"
@@ -112,7 +118,8 @@ class About:
     synthetic: bool = False
     notes: tuple[str, ...] = ()
     checksum: str = ""
-    rows: frozenset[int] = field(default=frozenset(), repr=False)
+    sheet: str = ""
+    rows: tuple[int, ...] = field(default=(), repr=False)
 
 
 class Trial(_Immutable):
@@ -176,6 +183,13 @@ class Trial(_Immutable):
         """A hash of everything that results depend on."""
         heading = repr((self.outcome_is, self.matrix.shape, [str(name) for name in self.coding.sources])).encode()
         return hashlib.sha256(heading + np.column_stack([self.y, self.treatment, self.matrix]).tobytes()).hexdigest()
+
+    @property
+    def origin(self) -> tuple[object, np.ndarray]:
+        """What identifies the source, and each patient's row in it."""
+        if self.about.checksum and len(self.about.rows) == len(self._frame):
+            return (self.about.checksum, self.about.sheet), np.array(self.about.rows)[self._rows]
+        return id(self._frame), self._rows
 
     def take(self, rows: ArrayLike) -> "Trial":
         """The patients at these positions, repeats allowed, with the coding of the whole trial."""
@@ -283,6 +297,6 @@ def check_predictions(predictions: object, trial: Trial) -> Predictions:
         )
     if trial.is_binary and predictions.has_risks:
         check_risks(g0=predictions.g0, g1=predictions.g1)
-    elif trial.is_binary and np.abs(predictions.effect).max() > 1:
-        raise ItevalError("Effects on a binary outcome must lie between -1 and 1. Give risk differences, g1 - g0.")
+    elif trial.is_binary:
+        check_risk_differences(predictions.effect)
     return predictions

@@ -110,3 +110,54 @@ def test_recalibration_undoes_exaggeration(method, binary):
     updated = il.recalibrate(trial, wrong, method=method)(wrong)
     before, after = (np.sqrt(np.mean((p.effect - truth.effect) ** 2)) for p in (wrong, updated))
     assert after < before * (0.15 if method == "main" else 0.4)
+
+
+@pytest.mark.parametrize(
+    "stored",
+    [
+        np.float32,
+        lambda g: g.round(6),
+        lambda g: g.round(3),
+        lambda g: np.float32(g.round(4)),
+        np.vectorize(lambda g: float(f"{g:.6g}")),
+    ],
+)
+def test_rounding_is_not_mistaken_for_a_varying_effect(stored):
+    for name, constant in (("constant_odds_ratio", True), ("balanced", False)):
+        d = case(name)
+        line = il.metrics.calibration(d.y, d.trt, stored(d.g0.to_numpy()), stored(d.g1.to_numpy()))
+        exact = EXPECTED[name]["calibration_direct"]["both"]
+        assert np.isnan(line.slope) == constant and line.intercept == pytest.approx(exact["intercept"], abs=0.01)
+    g0 = 0.2 + d.g0.to_numpy() / 2
+    assert il.metrics.mbcb(stored(g0), stored(g0 - 0.1234567), reference=(g0, g0 / 2)) == 0.5
+
+
+def test_overlap_is_told_from_a_split(balanced):
+    from iteval_lab.validation.overlap import shared_patients
+
+    first, rows = balanced.take(range(300)), case("balanced")
+    assert shared_patients(first, balanced.take(range(300, 500))) == shared_patients(first, as_trial(rows[300:])) == 0
+    assert shared_patients(first, balanced.take(range(250, 500))) == shared_patients(first, as_trial(rows[250:])) == 50
+    assert shared_patients(as_trial(case("tied")[:200]), as_trial(case("tied")[200:])) == 0  # alike by chance
+
+
+def test_apparent_means_the_same_in_both_calls(balanced):
+    model = il.GLM(interactions=False)
+    a = indexed(il.validate(model, balanced, n_boot=0))["GLM"]
+    b = indexed(il.evaluate(balanced, model.fit(balanced, 0).fitted))["predictions"]
+    assert b[a.index].to_numpy() == pytest.approx(a.to_numpy(), nan_ok=True)
+
+
+def test_the_verdict_counts_the_threshold_and_needs_enough_resamples():
+    rng = np.random.default_rng(0)
+    arm, large = np.arange(2000) % 2, rng.random(2000) < 0.5
+    truth = il.Predictions(np.full(2000, 0.7), np.where(large, 0.2, 0.65))
+    trial = il.Trial(rng.random(2000) < np.where(arm, truth.g1, truth.g0), arm, outcome_is="bad")
+
+    def answer(**options):
+        return il.evaluate(trial, truth, **options).verdict[0]
+
+    assert answer(n_boot=40, threshold=0.25).startswith("There is evidence") and "not shown to beat" in answer(
+        n_boot=40
+    )
+    assert "better than chance, but too few resamples" in answer(n_boot=3, threshold=0.25)

@@ -138,7 +138,7 @@ def adapters(continuous):
         "m1": il.GAM(interactions=False),
         "m2": il.GAM(),
         "forest": il.CausalForest(20),
-        "formula": il.Formula("treatment * (bs(x1, df=4, extrapolation='clip') + group)"),
+        "formula": il.Formula("treatment * (bs(x1, df=4) + group)"),
         "s": il.SLearner(linear),
         "t": il.TLearner(RandomForestRegressor(5)),
         "dml": il.EffectLearner(

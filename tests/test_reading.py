@@ -221,3 +221,16 @@ def test_predictions_stay_aligned_when_rows_are_dropped(rows):
         spoiled(spoiled(rows, "p1", "NA", 2), "dead", None), g0="p0", g1="p1", **OPTIONS
     )
     assert len(trial) == 118 and predictions.g0 == pytest.approx(trial.covariates.age.to_numpy() / 200)
+
+
+def test_lookalikes_are_not_misread(rows, tmp_path):
+    assert read(rows.assign(site=["Y", "N", "F"] * 40)).covariates.site.nunique() == 3
+    single = spoiled(rows, "score", 999.9).astype({"score": "float32"})
+    assert len(read(single, missing_codes={"score": 999.9})) == 119
+    with pytest.warns(il.ItevalWarning, match="no value 'Zurich'"):
+        read(rows, subset={"site": "Bern,Zurich"})
+    with pytest.warns(il.ItevalWarning, match="'dead', 999 lies far"):
+        read(spoiled(rows.assign(dead=rows.score), "dead", 999))
+    rows.assign(age=["996", "1.001", "2.787"] * 40, score=range(-60, 180, 2)).to_csv(tmp_path / "t.tsv", sep="\t")
+    with pytest.raises(il.ItevalError, match="thousands separator"):
+        read(tmp_path / "t.tsv")

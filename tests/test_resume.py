@@ -165,3 +165,20 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_numbers(balanced, tmp_pat
         midway = len(stored(folder))
         remote = running.result(timeout=300)
     assert midway < 40 and same(remote, il.validate(**options))
+
+
+@pytest.mark.parametrize("role", ["predict", "reference"])
+def test_edited_code_is_noticed(balanced, tmp_path, monkeypatch, role):
+    class Edited:
+        def fit(self, trial, seed):
+            fit = il.GLM().fit(trial, seed)
+            fit.predict = (
+                Shrunk().fit(trial, seed).predict if Shrunk.factor == 1 else il.GLM(False).fit(trial, seed).predict
+            )
+            return fit
+
+    options = {"models": Edited()} if role == "predict" else {"models": il.GLM(), "reference": Shrunk()}
+    options |= {"trial": balanced, "n_boot": 2, "cv_repeats": 0}
+    il.validate(**options, checkpoint=tmp_path)
+    monkeypatch.setattr(Shrunk, "factor", 0.5)
+    assert same(il.validate(**options, checkpoint=tmp_path), il.validate(**options))

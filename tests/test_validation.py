@@ -184,10 +184,7 @@ def test_continuous_outcome():
     assert "Not meaningful" in indexed(result, "note")["glm", "apparent", "mbcb"]
     assert found["glm", "out_of_bag", "mbcb"] > 0.8 and found["M3", "external", "mbcb"] > 0.8
     assert found["M2", "external", "calibration_slope"] == pytest.approx(1, abs=0.2)
-    assert (
-        found["M1", "external", "mbcb"] != found["M1", "external", "mbcb"]
-        and found["M1", "apparent", "cben_delta"] == 0.5
-    )
+    assert np.isnan(found["M1", "external", "mbcb"]) and found["M1", "apparent", "cben_delta"] == 0.5
     assert found["glm", "external", "model_vs_treat_all"] > 0 and "brier" not in set(result.to_frame().measure)
 
 
@@ -215,6 +212,7 @@ def test_trial_and_predictions_are_immutable(balanced):
         ({"models": il.GLM}, "Give an instance"),
         ({"models": [il.GLM()]}, "by name"),
         ({"n_boot": -1}, "n_boot must be"),
+        ({"reference": il.Formula("treatment * nope")}, "reference could not be fitted"),
         ({"n_jobs": 0}, "use -1"),
         ({"resamples": [[0, 500]]}, "from 0 to 499"),
         ({"cv_folds": 300}, "Lower cv_folds"),

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from iteval_lab.errors import ItevalError, check_choice
 from iteval_lab.irls import regress
 from iteval_lab.metrics.inputs import TINY, Observed, checked
+from iteval_lab.metrics.rounding import stored_error, varies
+from iteval_lab.trial import check_risk_differences
 
 EXTREME = 1e-6  # nearer than this to 0 or 1, rounding spoils a risk's log odds
 
@@ -46,7 +48,7 @@ def calibration(
     data, response, offset, effect, precision = _problem(y, treatment, g0, g1, reference)
     rows = slice(None) if arm == "both" else data.treated == (arm == "treated")
     effect, precision = effect[rows], precision[rows]
-    return _line(data.sign[rows], effect, response[rows], offset[rows], 1.0, _varies(effect, precision), data.binary)
+    return _line(data.sign[rows], effect, response[rows], offset[rows], 1.0, varies(effect, precision), data.binary)
 
 
 def calibration_in_the_large(
@@ -64,12 +66,12 @@ def calibration_effect_only(y: ArrayLike, treatment: ArrayLike, effect: ArrayLik
     outcome that is the log odds, and h = 4 artanh(effect); for a continuous one it is y less its mean, and h = effect.
     """
     data, (effect,) = checked(y, treatment, effect=effect)
-    if data.binary and np.abs(effect).max() > 1:
-        raise ItevalError("Effects on a binary outcome must lie between -1 and 1. Give risk differences, g1 - g0.")
+    if data.binary:
+        check_risk_differences(effect)
     half = logit((1 + effect) / 2) if data.binary else effect / 2
     offset = 0.0 if data.binary else float(np.average(data.y, weights=data.weight))
-    varies = _varies(effect, np.full(len(effect), 1e-9 * np.abs(effect).max()))
-    return _line(data.sign, half, data.y, offset, data.weight / 2, varies, data.binary)
+    sloped = varies(effect, 1e-9 * np.abs(effect).max())
+    return _line(data.sign, half, data.y, offset, data.weight / 2, sloped, data.binary)
 
 
 def _problem(
@@ -81,13 +83,19 @@ def _problem(
     r0, r1 = others or (g0, g1)
     offset = np.where(data.treated, r0, r1)
     if not data.binary:
-        return data, data.y, offset, g1 - g0, np.full(len(g0), 1e-10 * np.abs([g0, g1]).max())
+        return data, data.y, offset, *scaled_effect(g0, g1, False)
     response = data.y if reference is None else np.where(data.treated, r1, r0)
-    return data, response, logit(offset), logit(g1) - logit(g0), np.where(is_extreme(g0, g1), np.inf, 1e-7)
+    return data, response, logit(offset), *scaled_effect(g0, g1, True)
 
 
-def _varies(effect: np.ndarray, precision: np.ndarray) -> bool:
-    return bool((effect - precision).max() > (effect + precision).min())
+def scaled_effect(g0: np.ndarray, g1: np.ndarray, binary: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The log odds ratio or, for a continuous outcome, the difference; and how far rounding may have moved each."""
+    error = stored_error(g0, g1)
+    if not binary:
+        return g1 - g0, error.sum(axis=0)
+    room = np.minimum([g0, g1], [1 - g0, 1 - g1]) - error
+    moved = (error / np.maximum(room * (1 - room), TINY)).sum(axis=0) + 1e-7
+    return logit(g1) - logit(g0), np.where(is_extreme(g0, g1), np.inf, moved)
 
 
 def _line(

@@ -6,9 +6,10 @@ from numpy.typing import ArrayLike
 
 from iteval_lab.errors import ItevalError
 from iteval_lab.metrics.concordance import concordance, concordances, ranks_of
-from iteval_lab.metrics.inputs import checked, tie_starts, without_rounding_noise
+from iteval_lab.metrics.inputs import checked, tie_starts
 from iteval_lab.metrics.matching import Pairs, match_pairs
 from iteval_lab.metrics.rank_matching import rank_matched_c
+from iteval_lab.metrics.rounding import effect_of
 from iteval_lab.trial import check_risks, vectors
 
 
@@ -70,15 +71,14 @@ def mbcb(
     if weight and (continuous or weight[0].min() < 0):
         raise ItevalError("weights must not be negative, and apply to binary outcomes only. Correct or omit them.")
     if continuous:
-        effect = without_rounding_noise(g1 - g0, np.abs([g0, g1]).max())
-        return np.nan if reference is None else continuous_mbcb(effect, r0, r1)
+        return np.nan if reference is None else continuous_mbcb(effect_of(g0, g1, False), r0, r1)
     check_risks(g0=g0, g1=g1, r0=r0, r1=r1)
-    return binary_mbcb(g1 - g0, r0, r1, weight[0] if weight else 1.0)
+    return binary_mbcb(effect_of(g0, g1, True), r0, r1, weight[0] if weight else 1.0)
 
 
 def continuous_mbcb(effect: np.ndarray, r0: np.ndarray, r1: np.ndarray) -> float:
     """`mbcb` of checked effects on a continuous outcome."""
-    return concordance(effect, without_rounding_noise(r1 - r0, np.abs([r0, r1]).max()))
+    return concordance(effect, effect_of(r0, r1, False))
 
 
 def binary_mbcb(effect: np.ndarray, r0: np.ndarray, r1: np.ndarray, weights: np.ndarray | float = 1.0) -> float:

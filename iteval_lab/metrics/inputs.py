@@ -41,9 +41,3 @@ def checked(y: ArrayLike, treatment: ArrayLike, **predicted: ArrayLike) -> tuple
 def tie_starts(ordered: np.ndarray) -> np.ndarray:
     """Where each run of equal values starts."""
     return np.flatnonzero(np.concatenate(([True], ordered[1:] != ordered[:-1])))
-
-
-def without_rounding_noise(effect: np.ndarray, size: float) -> np.ndarray:
-    """Effects on a grid 2^-36 of `size` apart, so that those equal but for the rounding of g1 - g0 tie."""
-    step = np.ldexp(1.0, np.frexp(size)[1] - 36)
-    return np.round(effect / step) * step

@@ -20,14 +20,14 @@ def check_model(model: Model, trial: Trial | None = None, *, continuous: bool = 
     rule = "it has fit(trial, seed), and can be pickled for worker processes"
     try:
         copy = cloudpickle.loads(cloudpickle.dumps(model))
-        before = _state(model)
+        before = state_hash(model)
 
         rule = "fit returns an object whose `fitted` holds g0 and g1 for the training rows"
         fit = model.fit(trial, 1)
         fitted = _values(fit.fitted, trial)
 
         rule = "fit leaves the model unchanged"
-        _require(_state(model) == before)
+        _require(state_hash(model) == before)
 
         rule = "predict gives g0 and g1 for each row, whatever the other rows and their order"
         rows = np.arange(len(trial))[::-3]
@@ -56,11 +56,12 @@ def _require(holds: bool) -> None:
         raise AssertionError
 
 
-def _state(model: Model) -> object:
+def state_hash(value: object) -> str:
+    """A hash of any object's state."""
     try:
-        return joblib.hash(getattr(model, "__dict__", None))
+        return joblib.hash(value)
     except Exception:  # lambdas and local classes
-        return cloudpickle.dumps(model)
+        return joblib.hash(cloudpickle.dumps(value))
 
 
 def _values(predictions: Predictions, trial: Trial) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial, update_wrapper
 
 import numpy as np
 import pandas as pd
@@ -33,12 +34,17 @@ class _Fitted:
         import statsmodels.api as sm
         from formulaic import model_matrix
         from formulaic.errors import FormulaicError
+        from formulaic.transforms import basis_spline
 
-        self._coding, data = trial.coding, trial.covariates
+        # Held-out patients often lie outside the training range, which a spline refuses unless told otherwise.
+        spline = update_wrapper(partial(basis_spline, extrapolation="extend"), basis_spline)
+        self._coding, self._context, data = trial.coding, {"bs": spline}, trial.covariates
         if "treatment" in data:
             raise ItevalError("A formula calls the arm 'treatment', but so is a covariate. Rename the covariate.")
         try:
-            design = model_matrix(formula, data.assign(treatment=trial.treatment), context={}, na_action="raise")
+            design = model_matrix(
+                formula, data.assign(treatment=trial.treatment), context=self._context, na_action="raise"
+            )
         except (FormulaicError, SyntaxError) as error:
             names = listing(["treatment", *data], 40)
             raise ItevalError(f"The formula cannot be read ({reason(error)}). It may use: {names}.") from None
@@ -60,6 +66,6 @@ class _Fitted:
 
     def predict(self, covariates: pd.DataFrame) -> Predictions:
         data = self._coding.decode(self._coding.encode(covariates))  # checks the rows, and respells categories
-        designs = (self._spec.get_model_matrix(data.assign(treatment=arm), context={}) for arm in (0, 1))
+        designs = (self._spec.get_model_matrix(data.assign(treatment=arm), context=self._context) for arm in (0, 1))
         g0, g1 = (self.estimator.predict(design.to_numpy(dtype=float)[:, self._kept]) for design in designs)
         return Predictions(g0, g1)

@@ -95,12 +95,18 @@ class Column:
         spellings = frozenset({text})
         if isinstance(wanted, bool | np.bool_) or text in ("true", "false"):
             spellings, number = (words.YES, 1.0) if text == "true" else (words.NO, 0.0)
-        hits = self.numbers == number
+        with np.errstate(over="ignore"):
+            hits = (self.numbers == number) | (self.numbers == np.float32(number)) & (
+                number % 1 != 0
+            )  # Stata keeps single precision
         hits[[i for i, own in self.texts.items() if own in spellings]] = True
         hits[[i for i in np.flatnonzero(self.labelled).tolist() if fold(self.label(i)) in spellings]] = True
-        if not hits.any() and isinstance(wanted, str) and "," in wanted:
-            return [i for part in wanted.split(",") for i in self.matching(part)]
         return np.flatnonzero(hits).tolist()
+
+    def separate(self, wanted: Any) -> list[Any]:
+        """The user's values one by one: "A,B" is two, unless the column has it as one."""
+        lists = (v.split(",") if isinstance(v, str) and not self.matching(v) else [v] for v in as_list(wanted))
+        return [value for values in lists for value in values]
 
     def mark_missing(self, codes: Sequence[Any], protected: Sequence[Any]) -> None:
         """Blank the user's missing codes and the usual spellings, but not values that the user asked for."""
@@ -113,15 +119,23 @@ class Column:
         for i in np.flatnonzero(self.labelled).tolist():
             if words.MISSING.fullmatch(label := fold(self.label(i))) or self._flags_missing(label):
                 usual.add(i)
-        usual -= {i for value in protected for i in self.matching(value)}
-        self.codes = np.where(self.holds([*usual, *(i for c in codes for i in self.matching(c))]), -1, self.codes)
+        usual -= {i for value in self.separate(protected) for i in self.matching(value)}
+        self.codes = np.where(
+            self.holds([*usual, *(i for c in self.separate(codes) for i in self.matching(c))]), -1, self.codes
+        )
 
     def _flags_missing(self, label: str) -> bool:
         return not self.labelled.all() and bool(words.MISSING_LABEL.fullmatch(label))
 
+    @cached_property
+    def _spells_true_false(self) -> bool:
+        return {"t", "f"} <= {fold(self.label(i)) for i in self.present()} <= {"t", "f", "true", "false"}
+
     def truth(self, i: int) -> bool | None:
         """Whether value `i` says yes or no; its label goes before its code."""
         word = fold(self.label(i))
+        if word in ("t", "f") and not self._spells_true_false:  # F may be female or former, and T treated
+            return None
         return True if word in words.YES else False if word in words.NO else None
 
     def is_numeric(self, keep: np.ndarray) -> bool:
@@ -161,10 +175,15 @@ def _decimal_mark(column: Column, marks: set[str], doubtful: str | None, delimit
     usual = "," if delimiter == ";" else "."
     if doubtful is None:  # the minority spelling, if any, is reported as a stray value
         return max(".,", key=lambda mark: sum(not math.isnan(parse(text, mark)) for text in column.texts.values()))
-    whole_numbers_too = any(text.isdigit() for text in column.texts.values())
-    if len(marks) == 1 and (not whole_numbers_too or evidence(column.texts.values())[0] or min(marks) not in doubtful):
+    texts = column.texts.values()
+    whole = [int(text) for text in texts if text.isdecimal()]
+    if len(marks) == 1 and (not whole or evidence(texts)[0] or min(marks) not in doubtful):
         return min(marks)
-    if ("." in doubtful and delimiter != ";" and "," not in marks) or (not whole_numbers_too and usual in doubtful):
+    if not whole and usual in doubtful:
+        return usual
+    # 996 beside 1.001 and 2.787 suggests thousands; 0 or 2 beside them does not.
+    largest = np.nanmax([parse(text, ".") for text in texts if "." in text] or [0])
+    if usual == "." and usual in doubtful and "," not in marks and max(whole) < largest + 1:
         return usual
     row = column.rows[column.holds([i for i, text in column.texts.items() if text == doubtful])][0]
     raise ItevalError(

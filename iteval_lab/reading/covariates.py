@@ -1,5 +1,6 @@
 """Covariates as numbers or categories, with what a statistician would want to be told about them."""
 
+import math
 import re
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from iteval_lab.errors import ItevalError, counted, listing
 from iteval_lab.reading.column import Column
 from iteval_lab.reading.roles import Notes
-from iteval_lab.reading.words import fold
+from iteval_lab.reading.words import fold, tidy
 
 _RARE = 5
 _IDENTIFIER = re.compile(r"(.*[ _.-])?(u?subj(ect)?|pat(ient)?|participant|record|row|case)?[ _.-]?(id|no|nr|number)")
@@ -36,8 +37,8 @@ def covariate(column: Column, keep: np.ndarray, categorical: bool, notes: Notes)
     names = np.full(len(column.values) + 1, None, dtype=object)
     for name, group in column.groups(present).items():
         names[group] = name
-        if len(spellings := {column.label(i) for i in group}) > 1:
-            notes.lines.append(f"In '{column.name}', {listing(sorted(spellings))} were read as one category.")
+        if len(spellings := {tidy(column.values[i]) for i in group}) > 1:
+            notes.alert(f"In '{column.name}', {listing(sorted(spellings))} were read as one category.")
     return pd.Series(names[column.codes], dtype=object)
 
 
@@ -50,14 +51,19 @@ def _check_numbers(column: Column, values: np.ndarray, present: np.ndarray, note
                 f"Covariate '{column.name}' has a different whole number for every patient, as an identifier has. "
                 "Leave it out of the covariates."
             )
-    for value, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
-        if value in _SENTINELS and len(rest) > 1 and np.abs(rest - value).min() > np.ptp(rest):
-            notes.alert(
-                f"In '{column.name}', {value:g} lies far from all other values. If it means missing, list"
-                " it in missing_codes."
-            )
+    remark_on_sentinels(column.name, distinct, notes)
     if len(labelled := present[column.labelled[present]]):
         notes.alert(f"'{column.name}' is used as a number, though some values have labels: {column.found(labelled)}.")
+
+
+def remark_on_sentinels(name: str, values: np.ndarray, notes: Notes) -> None:
+    """Point out a value such as 999 that lies far from all the others."""
+    distinct = np.unique(values)
+    for value, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
+        if math.trunc(value) in _SENTINELS and len(rest) > 1 and np.abs(rest - value).min() > np.ptp(rest):
+            notes.alert(
+                f"In '{name}', {value:g} lies far from the rest. If it means missing, list it in missing_codes."
+            )
 
 
 def _refuse_disguised_numbers(column: Column, present: np.ndarray) -> None:

@@ -33,7 +33,7 @@ def load(source: Source, request: Request) -> Raw:
         hashed = pd.util.hash_pandas_object(source.astype(dict.fromkeys(source.columns[source.dtypes == "O"], str)))
         raw.name, raw.checksum = "data frame", hashlib.sha256(hashed.to_numpy().tobytes()).hexdigest()
     elif isinstance(source, str | os.PathLike):
-        raw = _from_file(Path(source).expanduser(), request)
+        raw = _from_file(Path(os.path.expanduser(source)), request)
     else:
         raise ItevalError(f"The data must be a file's path or a pandas DataFrame, not {type(source).__name__}.")
     if not len(raw.rows):
@@ -107,6 +107,7 @@ def _from_workbook(path: Path, request: Request) -> Raw:
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
             sheet = _sheet(book, request, path.name)
             raw = read_grid(_sheet_rows(sheet), request, path.name, ragged=True)
+            raw.sheet = sheet.title
             raw.notes += [f"The data are from sheet '{sheet.title}'."] * (len(book.worksheets) > 1)
     return raw
 

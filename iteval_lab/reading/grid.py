@@ -59,6 +59,7 @@ class Raw:
     delimiter: str = ""
     name: str = ""
     checksum: str = ""
+    sheet: str = ""
 
 
 def filled(cells: Sequence[Any]) -> int:

@@ -12,7 +12,7 @@ from iteval_lab.coding import Coding
 from iteval_lab.errors import ItevalError, check_choice, counted, listing
 from iteval_lab.reading import roles
 from iteval_lab.reading.column import Column, as_list, columns_of
-from iteval_lab.reading.covariates import covariate, impute, remark_on
+from iteval_lab.reading.covariates import covariate, impute, remark_on, remark_on_sentinels
 from iteval_lab.reading.formats import Source, load
 from iteval_lab.reading.grid import Request
 from iteval_lab.reading.limits import check_limit
@@ -100,6 +100,8 @@ def _read(options: SimpleNamespace, predicted: Sequence[str]) -> tuple[Trial, li
     )
     columns, notes = columns_of(raw, options.decimal), Notes(raw.notes)
     for key, column in columns.items():
+        if unused := [code for code in column.separate(_entries(missing_codes, key)) if not column.matching(code)]:
+            notes.lines.append(f"Column '{key}' has no value {listing(unused)}, which missing_codes names.")
         column.mark_missing(_entries(missing_codes, key), _entries(named, key))
 
     keep = _in_subset(columns, subset, len(raw.rows), notes)
@@ -118,6 +120,7 @@ def _read(options: SimpleNamespace, predicted: Sequence[str]) -> tuple[Trial, li
     keep = _complete([columns[key] for key in needed], keep, arm.holds(ones), arm.holds(zeros), missing, notes)
     frame = impute(pd.DataFrame(values, index=range(len(keep)))[keep].reset_index(drop=True), notes)
     check_limit("coded covariates", len(Coding.of(frame).sources), "The model")
+    remark_on_sentinels(outcome, y[keep].astype(float), notes)
     remark_on(frame, arm.holds(ones)[keep], notes)
 
     about = About(
@@ -128,7 +131,8 @@ def _read(options: SimpleNamespace, predicted: Sequence[str]) -> tuple[Trial, li
         synthetic=bool(options.synthetic),
         notes=(*_how_read(arm, ones, zeros, result, events, keep, options.outcome_is), *notes.lines),
         checksum=raw.checksum,
-        rows=frozenset(np.flatnonzero(keep).tolist()),
+        sheet=raw.sheet,
+        rows=tuple(np.flatnonzero(keep).tolist()),
     )
     trial = Trial(y[keep], arm.holds(ones)[keep], frame, outcome_is=options.outcome_is, about=about)
     return trial, [column[keep] for column in extra]

@@ -8,7 +8,7 @@ import numpy as np
 
 from iteval_lab.errors import ItevalError, counted, listing, warn
 from iteval_lab.reading import words
-from iteval_lab.reading.column import Column, as_list
+from iteval_lab.reading.column import Column
 from iteval_lab.reading.words import fold
 
 _FEWEST_CONTINUOUS = 10  # an outcome with fewer whole values may well be codes
@@ -28,7 +28,7 @@ class Notes:
 
 def chosen(column: Column, wanted: Any, option: str, notes: Notes) -> list[int]:
     """The column's values that the user named. Naming none that occurs is an error."""
-    hits = [(value, column.matching(value)) for value in as_list(wanted)]
+    hits = [(value, column.matching(value)) for value in column.separate(wanted)]
     absent = listing(f"'{value}'" for value, found in hits if not found)
     if not any(found for _, found in hits):
         raise ItevalError(
@@ -40,7 +40,9 @@ def chosen(column: Column, wanted: Any, option: str, notes: Notes) -> list[int]:
     return [i for _, found in hits for i in found]
 
 
-def _two_sides(column: Column, present: np.ndarray, ones: frozenset[str], zeros: frozenset[str]) -> list[int] | None:
+def _two_sides(
+    column: Column, present: np.ndarray, ones: frozenset[str], zeros: frozenset[str], notes: Notes
+) -> list[int] | None:
     """The values that mean 1, if the words (or else codes of 0 and 1) leave no doubt."""
     truths = [column.truth(i) for i in present]
     if None not in truths:
@@ -53,6 +55,8 @@ def _two_sides(column: Column, present: np.ndarray, ones: frozenset[str], zeros:
         if any(votes):
             return None
     if np.isin(column.numbers[present], (0, 1)).all():
+        if column.labelled[present].any():
+            notes.alert(f"'{column.name}' was read by its codes, not its labels: {column.found(present)}. Check that.")
         return present[column.numbers[present] == 1].tolist()
     return None
 
@@ -69,7 +73,7 @@ def arms(column: Column, keep: np.ndarray, treated: Any, control: Any, notes: No
             "A comparison needs two: check the column, and any subset."
         )
     if ones is None and zeros is None:
-        ones = _two_sides(column, present, words.TREATED, words.CONTROL)
+        ones = _two_sides(column, present, words.TREATED, words.CONTROL, notes)
         zeros = None if ones is None else np.setdiff1d(present, ones).tolist()
     elif len(column.groups(rest := np.setdiff1d(present, ones or zeros or []).tolist())) <= 1:
         ones, zeros = ones or rest, zeros or rest
@@ -114,7 +118,7 @@ def events(column: Column, keep: np.ndarray, event: Any, outcome_type: str | Non
     measured = numeric and len(distinct) > 2 and (len(distinct) >= _FEWEST_CONTINUOUS or any(np.mod(distinct, 1)))
     if measured and outcome_type is None and not column.labelled[present].all():
         return None
-    found = _two_sides(column, present, frozenset(), frozenset())
+    found = _two_sides(column, present, frozenset(), frozenset(), notes)
     if found is None:
         others = " List any code for unknown in missing_codes; for a measurement, set outcome_type to continuous."
         raise ItevalError(

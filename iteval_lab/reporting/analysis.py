@@ -7,16 +7,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from iteval_lab.datasets.examples import EXAMPLES
-from iteval_lab.errors import ItevalError, check_choice, check_whole, listing
+from iteval_lab.errors import ItevalError, check_choice, check_whole, listing, warn
 from iteval_lab.models.registry import make_model, make_models
 from iteval_lab.reading import read_predictions, read_trial
 from iteval_lab.reporting.folders import checkpoint_folder
 from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation import Result, evaluate, validate
+from iteval_lab.validation.overlap import shared_patients
 
 PRESETS = {
-    "quick": {"n_boot": 40, "n_trees": 400, "cv_repeats": 2},
-    "paper": {"n_boot": 1000, "n_trees": 2000, "cv_repeats": 3},
+    "quick": {"n_boot": 40, "n_trees": 400},
+    "paper": {"n_boot": 1000, "n_trees": 2000},
 }
 PAPER_MODELS = {"M1": {"model": "gam", "interactions": False}, "M2": "gam", "M3": "forest"}
 
@@ -73,12 +74,15 @@ def read_inputs(
     if not is_external:
         return Inputs(trial, description=description)
     kind = "binary" if trial.is_binary else "continuous"
-    options |= {"subset": external_subset, "name": None, "outcome_type": kind}
+    if options.get("subset") and external_subset is None:
+        description += " The subset applies to the development trial only; external_subset chooses external rows."
+        warn("subset is not applied to the external file. To apply it there too, set external_subset.")
+    categorical = [name for name, levels in trial.coding.levels.items() if levels is not None]
+    options |= {"subset": external_subset, "name": None, "outcome_type": kind, "categorical": categorical}
     other = read_trial(data if external is None else external, **options)
-    shared = other.about.rows & trial.about.rows if other.about.checksum == trial.about.checksum else ()
-    if shared:
+    if trial.origin[0] == other.origin[0] and (shared := shared_patients(trial, other)):
         raise ItevalError(
-            f"{len(shared):,} patients are in both the development and the external data, which would flatter the "
+            f"{shared:,} patients are in both the development and the external data, which would flatter the "
             "models. Use another file, or subset and external_subset that do not overlap."
         )
     return Inputs(trial, other, description=description)
@@ -116,7 +120,5 @@ def analyse(
             raise ItevalError("Give either models to fit or columns of existing predictions, not both.")
         return evaluate(inputs.trial, inputs.predictions, **options)
     options.pop("held_out", None)
-    if cv_repeats is None:
-        cv_repeats = sizes["cv_repeats"] if options["n_boot"] else 0
     built = make_models(PAPER_MODELS if models is None else models, n_trees)
     return validate(built, inputs.trial, external=inputs.external, cv_folds=cv_folds, cv_repeats=cv_repeats, **options)

@@ -12,7 +12,7 @@ from urllib.parse import quote
 from iteval_lab.errors import ItevalError
 from iteval_lab.reporting.document import document
 from iteval_lab.reporting.parameters import checked, declared
-from iteval_lab.reporting.rendering import read_notebook, render
+from iteval_lab.reporting.rendering import check_writable, read_notebook, render
 
 
 def render_batch(
@@ -21,6 +21,7 @@ def render_batch(
     """The index page, and the names of the analyses that failed. One failure does not stop the rest."""
     if not isinstance(analyses, list) or not analyses or not all(isinstance(entry, dict) for entry in analyses):
         raise ItevalError("analyses must be a list of sets of parameters, each starting like '- name: deaths'.")
+    check_writable(out)
     kinds = declared(read_notebook(notebook))
     checked({**shared, **overrides}, kinds)
     names = [str(entry.get("name", f"analysis {i}")) for i, entry in enumerate(analyses, start=1)]

@@ -9,6 +9,7 @@ import pandas as pd
 from iteval_lab.table import Table, number, with_interval
 from iteval_lab.trial import Predictions, Trial, benefit_sign
 from iteval_lab.validation import Result
+from iteval_lab.validation.tables import effect_digits
 
 _HOW = "Median (quartiles), or number (percentage)."
 
@@ -95,7 +96,7 @@ def risk_correlations(result: Result) -> Mapping[tuple[str, str], float]:
 
 def predictions_table(result: Result) -> Table:
     """The spread of each model's effects, whom it would treat, and how far the models agree."""
-    digits = 3 if result.trial.is_binary else max(0, 2 - int(np.floor(np.log10(result.trial.y.std()))))
+    digits = effect_digits(result.trial)
     rows = [
         [model, with_interval(*effect_quantiles(own), digits=digits), summary(would_treat(result, model), True)]
         for model, own in result.predictions.items()

@@ -19,15 +19,15 @@ from iteval_lab.validation.tables import LABELS, VALIDATIONS
 
 _MODELS = ("M1", "M2", "M3")
 _DISTANCES = {  # for M1 and M2, and for M3
-    "c": (0.015, 0.025),
-    "calibration_intercept": (0.03, 0.05),
-    "calibration_slope": (0.10, 0.20),
-    "decision": (0.01, 0.015),
+    "c-statistics": (0.015, 0.025),
+    "the intercept": (0.03, 0.05),
+    "the slope": (0.10, 0.20),
+    "decision medians": (0.01, 0.015),
 }
 _CRITERION = (
-    "A value agrees within 0.015 (c-statistics), 0.03 (intercept), 0.10 (slope) or 0.01 (decision medians); for M3,"
-    " 0.025, 0.05, 0.20 and 0.015; each widened by three Monte Carlo standard errors. These distances are a judgement,"
-    " from comparing mgcv's two readings of M2, and grf with EconML, on synthetic trials. The other values have none."
+    f"A value agrees within {', '.join(f'{a} (M3: {b}) for {kind}' for kind, (a, b) in _DISTANCES.items())}, each"
+    " widened by three Monte Carlo standard errors. These distances are a judgement, from comparing mgcv's two readings"
+    " of M2, and grf with EconML, on synthetic trials. The other values have none."
 )
 _DECISION_INTERVALS = (
     "Only medians can be compared. The paper gives no formula for its intervals: against treat-all they are about"
@@ -38,7 +38,8 @@ _DECISION_INTERVALS = (
 def allowed_distance(model: str, measure: str) -> float:
     """How far a value may lie from R's and still agree, before Monte Carlo error; NaN where none is set."""
     is_c = measure.startswith("cben") or measure in ("mbcb", "risk_c")
-    kind = "c" if is_c else "decision" if measure.startswith("model_vs") else measure
+    line = measure.replace("calibration_", "the ")
+    kind = "c-statistics" if is_c else "decision medians" if measure.startswith("model_vs") else line
     return _DISTANCES.get(kind, (math.nan, math.nan))[model == "M3"]
 
 

@@ -80,7 +80,7 @@ def read_parameters(file: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def _beside(file: Path, value: str, must_exist: bool) -> str:
-    candidate = file.parent / Path(value).expanduser()
+    candidate = file.parent / os.path.expanduser(value)
     # A name with no suffix is an example trial; a path that exists only from the working folder is taken from there.
     elsewhere = must_exist and not candidate.is_file() and (Path(value).exists() or not Path(value).suffix)
     return value if elsewhere else os.path.normpath(candidate)

@@ -54,7 +54,7 @@ def render(
     """
     source, out, started = read_notebook(notebook), Path(out), time.monotonic()
     given = checked(parameters or {}, declared(source))
-    _check_writable(out)
+    check_writable(out)
     with tempfile.TemporaryDirectory() as staging:
         stage = Path(staging)
         executed = execute(
@@ -79,7 +79,8 @@ def render(
     return out / "report.html"
 
 
-def _check_writable(out: Path) -> None:
+def check_writable(out: Path) -> None:
+    """Refuse, before any work, a folder that cannot take a report."""
     nearest = next(path for path in (out, *out.resolve().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise ItevalError(

@@ -13,7 +13,7 @@ from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.case import Attempt, Case, Sample
 from iteval_lab.validation.checkpoint import describe
 from iteval_lab.validation.development import SUBSAMPLES_IN_REPLICATE, Development, draw_within_arms, stream
-from iteval_lab.validation.measures import C_STATISTICS, DECISIONS, OUT_OF_BAG, PAPER
+from iteval_lab.validation.measures import C_STATISTICS, DECISIONS, NET_BENEFITS, OUT_OF_BAG, PAPER
 from iteval_lab.validation.record import Record, add_values, empty_record
 from iteval_lab.validation.summary import Row, Series, collect
 
@@ -95,7 +95,7 @@ def bootstrap_rows(records: Sequence[Record], apparent: Sequence[Row], leaky: Co
         if sample != "out_of_bag":
             continue
         start = plain.get((model, measure))
-        if start is None or measure in DECISIONS:  # a difference between models has no apparent value
+        if start is None or measure in DECISIONS + NET_BENEFITS:  # a difference between models has no apparent value
             yield _percentiles(model, measure, out)
             continue
         optimism = series[model, "in_bag", measure] - series[model, "original", measure]

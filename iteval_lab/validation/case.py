@@ -8,9 +8,10 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from iteval_lab.errors import ItevalError, reason
-from iteval_lab.metrics.inputs import Observed, checked, without_rounding_noise
+from iteval_lab.metrics.inputs import Observed, checked
 from iteval_lab.metrics.matching import Pairs, match_pairs
 from iteval_lab.metrics.ranking import effect_scores
+from iteval_lab.metrics.rounding import effect_of
 from iteval_lab.models import FittedModel, Model
 from iteval_lab.trial import Predictions, Trial, check_predictions
 
@@ -94,10 +95,9 @@ class Case:
     def effect(self) -> np.ndarray:
         """The predicted effect. Where it is constant in theory, rounding must not rank the patients."""
         predictions = self.predict()
-        effect = predictions.effect
-        if not predictions.has_risks or (self.sample.trial.is_binary and np.ptp(effect) > 1e-12):
-            return effect
-        return without_rounding_noise(effect, np.abs([predictions.g0, predictions.g1]).max())
+        if not predictions.has_risks:
+            return predictions.effect
+        return effect_of(predictions.g0, predictions.g1, self.sample.trial.is_binary)
 
     @cached_property
     def scores(self) -> np.ndarray:

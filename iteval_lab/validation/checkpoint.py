@@ -9,11 +9,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-import joblib
 import numpy as np
 
 from iteval_lab.errors import ItevalError, warn
+from iteval_lab.models.contract import state_hash
 from iteval_lab.trial import Predictions
 
 FORMAT_VERSION = 1
@@ -41,10 +40,7 @@ def describe(value: Any) -> Any:
         fields = [(f, describe(getattr(value, f.name, None))) for f in dataclasses.fields(value)]
         changed = {f.name: v for f, v in fields if f.default is dataclasses.MISSING or v != describe(f.default)}
         return [type(value).__qualname__, changed]
-    try:
-        return joblib.hash(value)
-    except Exception:  # lambdas and local classes
-        return _sha(cloudpickle.dumps(value))
+    return state_hash(value)
 
 
 def describe_predictions(predictions: Mapping[str, Predictions]) -> list[list[str]]:

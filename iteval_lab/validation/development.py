@@ -9,7 +9,7 @@ import numpy as np
 from iteval_lab.models import FittedModel, Model
 from iteval_lab.trial import Predictions, Trial, check_predictions
 from iteval_lab.validation.case import Attempt, Case, Sample, fit_checked, fit_reference
-from iteval_lab.validation.checkpoint import describe, describe_predictions
+from iteval_lab.validation.checkpoint import describe
 
 SUBSAMPLES = 1000  # for a rank-matched estimate
 SUBSAMPLES_IN_REPLICATE = 10  # enough, because their noise averages out over the replicates
@@ -42,7 +42,7 @@ class Development:
 
     models: Mapping[str, Model]
     sample: Sample
-    fitted: Mapping[str, Predictions]
+    behaviour: object  # what the models and reference give on the whole trial; it stands in for their code
     reference: Model | None
     common: Model
     seed: int
@@ -64,9 +64,9 @@ class Development:
         return Refit(fitted, cases, common)
 
     def identity(self) -> object:
-        """All that a replicate's numbers depend on. The fitted values stand in for the models' code."""
+        """All that a replicate's numbers depend on."""
         given = (self.models, self.reference, self.seed, self.threshold)
-        return [self.sample.trial.digest, describe(given), describe_predictions(self.fitted)]
+        return [self.sample.trial.digest, describe(given), self.behaviour]
 
 
 def _fitted(fit: Attempt[FittedModel]) -> Predictions:

@@ -12,7 +12,7 @@ from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.case import Attempt, Case, Sample, fit_reference
 from iteval_lab.validation.checkpoint import describe, describe_predictions
 from iteval_lab.validation.development import SUBSAMPLES, SUBSAMPLES_IN_REPLICATE, draw_within_arms, stream
-from iteval_lab.validation.measures import DECISIONS, EXPECTED, RESAMPLED, SMOOTHED, Z95
+from iteval_lab.validation.measures import DECISIONS, EXPECTED, NET_BENEFITS, RESAMPLED, SMOOTHED, Z95
 from iteval_lab.validation.record import Record, add_curves, add_values, empty_record, thresholds_for
 from iteval_lab.validation.summary import Row, collect, labelled_curves, point_rows, with_derived
 
@@ -53,7 +53,7 @@ class External:
                 n_subsamples,
                 self.threshold,
                 fitted[id(self.references[name])],
-                ("mbcb", "calibration", "matching"),
+                () if self.validation == "apparent" and predictions.has_risks else ("mbcb", "calibration", "matching"),
                 self.held_out,
                 predictions.has_risks,
             )
@@ -97,7 +97,7 @@ def external_rows(judged: External, records: Sequence[Record]) -> tuple[list[Row
             if len(values.good) > 1:
                 # Order statistics at (B + 1) p keep the level with few resamples.
                 lower, upper = np.quantile(values.good, [0.025, 0.975], method="weibull")
-                if row.measure in DECISIONS and lower < upper:
+                if row.measure in DECISIONS + NET_BENEFITS and lower < upper:
                     lower, upper = _widened(row.estimate, lower, upper, judged.trial)
                 row = row._replace(lower=lower, upper=upper, mc_se=_limit_error(values.good)).noted(values.too_few())
         rows.append(row)

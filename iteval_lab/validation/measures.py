@@ -28,10 +28,12 @@ class Measure:
     undefined: str = "Undefined: no two pairs differ in observed benefit."
     needs_risks: bool = True
     binary: bool | None = None  # the kind of outcome that it is for, if only one
+    needs_threshold: bool = False
 
     def applies(self, case: Case) -> bool:
         """Whether it has a meaning for this kind of outcome and prediction."""
-        return (case.has_risks or not self.needs_risks) and self.binary in (None, case.sample.trial.is_binary)
+        supplied = (case.has_risks or not self.needs_risks) and (case.threshold != 0 or not self.needs_threshold)
+        return supplied and self.binary in (None, case.sample.trial.is_binary)
 
 
 def _fields(result: object) -> list[float]:
@@ -85,6 +87,14 @@ def _decision(case: Case) -> Sequence[float]:
     )
 
 
+def _net_benefit(case: Case) -> list[float]:
+    """The gain over each default rule, once every treatment is charged the threshold."""
+    _, against_all, against_none = _decision(case)
+    sign = benefit_sign(case.sample.trial.outcome_is)
+    share = float(np.mean(sign * case.effect > case.threshold))
+    return [sign * against_all + case.threshold * (1 - share), sign * against_none - case.threshold * share]
+
+
 def _outcome_fit(case: Case) -> list[float]:
     y, treatment, g0, g1 = case.arrays
     predicted = np.where(treatment == 1, g1, g0)
@@ -123,6 +133,7 @@ def _e_for_benefit(case: Case) -> list[float]:
 C_STATISTICS = ("cben_delta", "cben_ppte", "cben_y0", "mbcb")
 LINE = ("calibration_intercept", "calibration_slope")
 DECISIONS = ("model_vs_opposite", "model_vs_treat_all", "model_vs_treat_none")
+NET_BENEFITS = ("net_benefit_vs_treat_all", "net_benefit_vs_treat_none")
 E_STATISTICS = ("e_for_benefit_mean", "e_for_benefit_median", "e_for_benefit_q90")
 PAIR_LOSSES = ("brier_for_benefit", "cross_entropy_for_benefit")
 MARGIN = "_margin"  # a value with this suffix is the half-width of its namesake's interval
@@ -138,7 +149,12 @@ PAPER = (
     _MBCB,
     _LINE,
 )
-OUT_OF_BAG = (*PAPER, Measure(DECISIONS, _decision, "Undefined: nobody's allocation agrees with a rule.", False))
+_NO_AGREEMENT = "Undefined: nobody's allocation agrees with a rule."
+OUT_OF_BAG = (
+    *PAPER,
+    Measure(DECISIONS, _decision, _NO_AGREEMENT, needs_risks=False),
+    Measure(NET_BENEFITS, _net_benefit, _NO_AGREEMENT, needs_risks=False, needs_threshold=True),
+)
 RESAMPLED = (
     *OUT_OF_BAG,
     Measure(("calibration_in_the_large",), _in_the_large),

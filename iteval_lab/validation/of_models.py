@@ -8,17 +8,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from iteval_lab.errors import ItevalError, check_whole, reason, warn
-from iteval_lab.models import FittedModel, Model
+from iteval_lab.models import Model
 from iteval_lab.models.registry import default_reference
 from iteval_lab.trial import Predictions, Trial, check_predictions
 from iteval_lab.validation.arguments import check_common, check_is_model, labelled, name_of
 from iteval_lab.validation.bootstrap import Bootstrap, bootstrap_rows, check_resamples
 from iteval_lab.validation.case import Attempt, Case, Sample, fit_checked, fit_reference
+from iteval_lab.validation.checkpoint import describe_predictions
 from iteval_lab.validation.cross_validation import CrossValidation, cross_validated
 from iteval_lab.validation.development import SUBSAMPLES, Development
 from iteval_lab.validation.external import External, external_rows
 from iteval_lab.validation.findings import Findings
 from iteval_lab.validation.measures import RESAMPLED, SMOOTHED
+from iteval_lab.validation.overlap import shared_patients
 from iteval_lab.validation.record import add_curves, add_values, empty_record, thresholds_for
 from iteval_lab.validation.result import Result
 from iteval_lab.validation.runner import Job, Runner
@@ -71,25 +73,25 @@ def validate(
     cv_repeats = (3 if n_boot and given is None else 0) if cv_repeats is None else cv_repeats
     n_boot = n_boot if given is None else len(given)
     _check_folds(trial, cv_folds, cv_repeats)
-    if external is not None:
-        _check_external(trial, external)
+    held_out = external is None or _is_independent(trial, external)
     common, findings = default_reference() if reference is None else reference, Findings()
 
     with threadpool_limits(1):
-        fitted, predicted, leaky = _fit_all(named, trial, external, seed)
-        development = Development(named, Sample(trial), fitted, reference, common, seed, threshold)
-        thresholds = thresholds_for(fitted, trial.outcome_is)
+        fitted, predicted, probes = _fit_all(named, trial, external, seed)
+        leaky = {name for name in named if _is_out_of_bag(fitted[name], probes[name], trial)}
         own = {name: Attempt("", partial(fitted.__getitem__, name)) for name in named}
+        on_all = own if reference is None else dict.fromkeys(named, fit_reference(reference, trial, seed))
+        behaviour = [describe_predictions(seen) for seen in (fitted, probes, {k: get() for k, get in on_all.items()})]
+        development = Development(named, Sample(trial), behaviour, reference, common, seed, threshold)
+        thresholds = thresholds_for(fitted, trial.outcome_is)
         apparent = _apparent(development, own, thresholds, findings)
 
-        on_all = own if reference is None else dict.fromkeys(named, fit_reference(reference, trial, seed))
         work: list[tuple[Job, int]] = [
             (Bootstrap(development, on_all, given), n_boot),
             (CrossValidation(development, cv_folds, thresholds), cv_folds * cv_repeats),
         ]
         if external is not None:
             references = named if reference is None else dict.fromkeys(named, reference)
-            held_out = not _overlap(trial, external)
             judged = External(external, external, predicted, references, common, seed, threshold, held_out)
             findings.keep([judged.point], "in the external trial", as_replicates=False)
             work.append((judged, n_boot))
@@ -117,27 +119,23 @@ def validate(
 
 def _fit_all(
     models: Mapping[str, Model], trial: Trial, external: Trial | None, seed: int
-) -> tuple[dict[str, Predictions], dict[str, Predictions], set[str]]:
-    """Fitted values, predictions for the external trial, and the models whose fitted values are out-of-bag."""
-    fitted, predicted, leaky = {}, {}, set()
+) -> list[dict[str, Predictions]]:
+    """Fitted values, predictions for the external trial, and what `predict` gives for the trial's first rows."""
+    fitted, predicted, probes, first = {}, {}, {}, trial.take(np.arange(min(len(trial), 200)))
     for name, model in models.items():
         try:
             fit = fit_checked(model, trial, seed)
-            fitted[name] = fit.fitted
-            if _is_out_of_bag(fit, trial):
-                leaky.add(name)
+            fitted[name], probes[name] = fit.fitted, check_predictions(fit.predict(first.covariates), first)
             if external is not None:
                 predicted[name] = check_predictions(fit.predict(external.covariates), external)
         except Exception as error:
             advice = "" if isinstance(error, ItevalError) else " Check its options, or try it with check_model."
             raise ItevalError(f"Model '{name}' failed. {reason(error).rstrip('.')}.{advice}") from error
-    return fitted, predicted, leaky
+    return [fitted, predicted, probes]
 
 
-def _is_out_of_bag(fit: FittedModel, trial: Trial) -> bool:
-    first = trial.take(np.arange(min(len(trial), 50)))
-    again = check_predictions(fit.predict(first.covariates), first)
-    return not np.allclose(again.effect, fit.fitted.effect[: len(first)], rtol=1e-4, atol=1e-6 * trial.y.std())
+def _is_out_of_bag(fitted: Predictions, probe: Predictions, trial: Trial) -> bool:
+    return not np.allclose(probe.effect, fitted.effect[: len(probe)], rtol=1e-4, atol=1e-6 * trial.y.std())
 
 
 def _apparent(
@@ -163,14 +161,12 @@ def _check_folds(trial: Trial, n_folds: int, n_repeats: int) -> None:
         raise ItevalError(f"The smaller arm has {smaller} patients for {n_folds} folds. Lower cv_folds.")
 
 
-def _check_external(trial: Trial, external: Trial) -> None:
+def _is_independent(trial: Trial, external: Trial) -> bool:
+    """Whether the external trial holds new patients only. One that cannot serve at all is refused."""
     if not isinstance(external, Trial):
         raise ItevalError(f"external must be a Trial, not {type(external).__name__}. Read it with read_trial.")
     if (trial.outcome_is, trial.is_binary) != (external.outcome_is, external.is_binary):
         raise ItevalError("The two trials differ in outcome_is or in the kind of outcome. Read both in the same way.")
-    if _overlap(trial, external):
-        warn(_OVERLAP.removeprefix("Warning: ").capitalize())
-
-
-def _overlap(a: Trial, b: Trial) -> bool:
-    return a.digest == b.digest or (a.about.checksum == b.about.checksum and not a.about.rows.isdisjoint(b.about.rows))
+    if shared := shared_patients(trial, external):
+        warn(f"The external trial shares patients with the development trial: {shared:,}. That flatters the models.")
+    return not shared

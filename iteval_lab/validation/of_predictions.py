@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from iteval_lab.errors import ItevalError, check_flag
-from iteval_lab.metrics.calibration import logit
+from iteval_lab.errors import ItevalError, check_flag, listing
+from iteval_lab.metrics.calibration import logit, scaled_effect
+from iteval_lab.metrics.rounding import varies
 from iteval_lab.models import Model
 from iteval_lab.models.registry import default_reference
 from iteval_lab.trial import Predictions, Trial, check_predictions
 from iteval_lab.validation.arguments import check_common, check_is_model, labelled, name_of
+from iteval_lab.validation.case import fit_reference
 from iteval_lab.validation.external import External, external_rows
 from iteval_lab.validation.findings import Findings
 from iteval_lab.validation.result import Result
@@ -54,10 +56,13 @@ def evaluate(
     check_flag("held_out", held_out)
     runner, findings = Runner(n_jobs, checkpoint, scheduler, progress), Findings()
     named = {k: check_predictions(v, trial) for k, v in labelled(predictions, "predictions", "predictions").items()}
-    held_out = held_out and not any(p.apparent for p in named.values())
+    seen = [name for name, own in named.items() if own.apparent]
+    if held_out and 0 < len(seen) < len(named):
+        raise ItevalError(f"{listing(seen)} was fitted on these patients, unlike the rest. Evaluate it separately.")
+    held_out = held_out and not seen
     validation, n_boot, basis = "external" if held_out else "apparent", n_boot * held_out, trial
 
-    reference = default_reference() if reference is None else reference
+    named_by_user, reference = reference is not None, default_reference() if reference is None else reference
     if isinstance(reference, Predictions):
         if not check_predictions(reference, trial).has_risks:
             raise ItevalError("A reference needs g0 and g1, not effects alone. Give both, or give a model.")
@@ -71,6 +76,8 @@ def evaluate(
     references = dict.fromkeys(named, reference)
     judged = External(trial, basis, named, references, reference, seed, threshold, held_out, validation)
     with threadpool_limits(1):
+        if named_by_user and not isinstance(reference, Predictions):
+            fit_reference(reference, basis, seed)()  # a mistake in it should stop the run
         findings.keep([judged.point], "on the whole trial", as_replicates=False)
         (records,) = runner.run([(judged, n_boot)])
     findings.add(*external_rows(judged, records), trial)
@@ -90,8 +97,8 @@ def _with_predictions_as_covariates(trial: Trial, predictions: Mapping[str, Pred
     scale = logit if trial.is_binary else np.asarray
     columns: dict[str, np.ndarray] = {}
     for name, p in predictions.items():
-        parts = {"g0": scale(p.g0), "effect": scale(p.g1) - scale(p.g0)} if p.has_risks else {"effect": p.effect}
-        # A constant effect varies by rounding alone, which is no covariate.
-        columns |= {f"{name} {part}": v for part, v in parts.items() if np.ptp(v) > 1e-7 * np.abs(v).max()}
+        effect, error = scaled_effect(p.g0, p.g1, trial.is_binary) if p.has_risks else (p.effect, 0.0)
+        columns |= {f"{name} g0": scale(p.g0)} if p.has_risks else {}
+        columns |= {f"{name} effect": effect} if varies(effect, error) else {}
     covariates = pd.DataFrame(columns, index=range(len(trial)))
     return Trial(trial.y, trial.treatment, covariates, outcome_is=trial.outcome_is)

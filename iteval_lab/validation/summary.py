@@ -97,8 +97,9 @@ def with_derived(rows: Sequence[Row], curves: Sequence[Sequence]) -> list[Row]:
             row = row._replace(lower=row.estimate - Z95 * se, upper=row.estimate + Z95 * se)
         if not row.measure.endswith(MARGIN) and not (row.measure.endswith("_se") and math.isnan(row.estimate)):
             out.append(row)
-        if row.measure == "autoc" and not math.isnan(se):
-            out.append(Row(*row[:2], "heterogeneity_p", Rate(row.estimate, se).p_value, note=row.note))
+        if row.measure == "autoc_se" and not math.isnan(row.estimate):
+            p_value = Rate(value[row.model, "autoc"], row.estimate).p_value
+            out.append(row._replace(measure="heterogeneity_p", estimate=p_value))
     for model, validation, name, x, y, se in curves:
         if name == "calibration":
             error, margin = np.abs(np.subtract(y, x)).mean(), Z95 * np.mean(se)

@@ -9,7 +9,7 @@ from typing import Any
 from iteval_lab.errors import listing
 from iteval_lab.table import Table, with_interval
 from iteval_lab.trial import Trial
-from iteval_lab.validation.measures import C_STATISTICS, COMPARED, DECISIONS, E_STATISTICS, LINE
+from iteval_lab.validation.measures import C_STATISTICS, COMPARED, DECISIONS, E_STATISTICS, LINE, NET_BENEFITS
 from iteval_lab.validation.summary import Row
 
 VALIDATIONS = {
@@ -26,6 +26,8 @@ LABELS = {
     "model_vs_opposite": "Model vs opposite",
     "model_vs_treat_all": "Model vs treat all",
     "model_vs_treat_none": "Model vs treat none",
+    "net_benefit_vs_treat_all": "Net benefit over treat all",
+    "net_benefit_vs_treat_none": "Net benefit over treat none",
     "calibration_in_the_large": "Calibration-in-the-large",
     "calibration_mae": "Calibration curve, mean absolute error",
     "effect_only_intercept": "Effect-only intercept",
@@ -74,9 +76,12 @@ class Estimates:
 
     def digits(self, measure: str) -> int:
         """Decimals to show: three, unless the measure is in the units of a continuous outcome."""
-        if self.trial.is_binary or measure in _UNITLESS:
-            return 3
-        return max(0, 2 - math.floor(math.log10(self.trial.y.std())))
+        return 3 if measure in _UNITLESS else effect_digits(self.trial)
+
+
+def effect_digits(trial: Trial) -> int:
+    """Decimals for a quantity in the units of the outcome."""
+    return 3 if trial.is_binary else max(0, 2 - math.floor(math.log10(trial.y.std())))
 
 
 class _Cells:
@@ -160,9 +165,10 @@ def _decision(estimates: Estimates) -> Table:
         f" above {threshold:g} are treated, minus that under the other rule:"
         f" {'negative' if trial.outcome_is == 'bad' else 'positive'} favours the model."
     )
+    guide += " Net benefit charges each treatment that threshold; positive favours the model." * bool(threshold)
     guide += " Out of bag: median, and 2.5th to 97.5th percentile, over the resamples." * ("out_of_bag" in validations)
     guide += " External: estimate and 95% interval." * ("external" in validations)
-    return _by_measure(estimates, "Decision benefit", guide, DECISIONS, validations, estimates.models)
+    return _by_measure(estimates, "Decision benefit", guide, DECISIONS + NET_BENEFITS, validations, estimates.models)
 
 
 def _risk(estimates: Estimates) -> Table:

@@ -4,7 +4,7 @@ import math
 
 from iteval_lab.errors import listing
 from iteval_lab.table import number
-from iteval_lab.trial import benefit_sign
+from iteval_lab.validation.measures import NET_BENEFITS
 from iteval_lab.validation.summary import Row
 from iteval_lab.validation.tables import Estimates
 
@@ -27,26 +27,34 @@ def verdict(estimates: Estimates) -> list[str]:
     ranks = [
         m for m in estimates.models if _sound(row := estimates.get(m, test, "heterogeneity_p")) and row.estimate < level
     ]
-    helps = [m for m in ranks if all(_favours(estimates, row) for row in _against_defaults(estimates, m, decision))]
+    gains = {model: _gains(estimates, model, decision) for model in ranks}
+    helps = [model for model, rows in gains.items() if all(_sound(row) and row.lower > 0 for row in rows)]
+    better = "a higher net benefit" if estimates.settings["threshold"] else "better outcomes"
+    ranked = "ranked patients by benefit better than chance"
     if helps:
         answer = (
-            f"There is evidence that personalising helps. In {where}, {listing(helps)} ranked patients by"
-            " benefit better than chance, and treating by the predictions gave better outcomes than"
-            " treating everyone or no one."
+            f"There is evidence that personalising helps. In {where}, {listing(helps)} {ranked}, and treating by the"
+            f" predictions gave {better} than treating everyone or no one."
         )
         answer += " Confirm this in an independent trial." * (test != "external")
     elif ranks:
+        judged = any(_sound(row) and not math.isnan(row.lower) for rows in gains.values() for row in rows)
         answer = (
-            "The benefit seems to vary between patients, but there is no evidence that personalising"
-            f" helps. In {where}, {listing(ranks)} ranked patients by benefit better than chance, but"
-            " treating by the predictions was not shown to beat both treating everyone and treating no one."
+            "The benefit seems to vary between patients, but there is no evidence that personalising helps."
+            f" In {where}, {listing(ranks)} {ranked}, but "
         )
+        if judged:
+            answer += "treating by the predictions was not shown to beat both treating everyone and treating no one."
+        else:
+            answer += "too few resamples were run, or succeeded, to test whether treating by the predictions helps."
     else:
         answer = (
             f"There is no evidence that personalising helps. In {where}, no model was shown to rank patients by benefit"
-            " better than chance. That does not prove that everyone benefits alike: few trials are large"
-            " enough to tell."
+            " better than chance. That does not prove that everyone benefits alike: few trials are large enough to"
+            " tell."
         )
+    if test != "external" and estimates.has("external"):
+        answer += " The external trial could not serve as a test; see the notes to the tables."
     return [opening + answer, *(_paragraph(estimates, model, test, decision, level) for model in estimates.models)]
 
 
@@ -62,9 +70,14 @@ def _against_defaults(estimates: Estimates, model: str, validation: str) -> list
     return [estimates.get(model, validation, f"model_vs_treat_{whom}") for whom in ("all", "none")]
 
 
-def _favours(estimates: Estimates, row: Row) -> bool:
-    sign = benefit_sign(estimates.trial.outcome_is)
-    return _sound(row) and sign * row.lower > 0 and sign * row.upper > 0
+def _gains(estimates: Estimates, model: str, validation: str) -> list[Row]:
+    """The gains over treating everyone and no one, net of any threshold, and signed so that more is better."""
+    if estimates.settings["threshold"]:
+        return [estimates.get(model, validation, measure) for measure in NET_BENEFITS]
+    rows = _against_defaults(estimates, model, validation)
+    if estimates.trial.outcome_is == "good":
+        return rows
+    return [row._replace(estimate=-row.estimate, lower=-row.upper, upper=-row.lower) for row in rows]
 
 
 def _paragraph(estimates: Estimates, model: str, test: str, decision: str, level: float) -> str:
@@ -93,6 +106,9 @@ def _paragraph(estimates: Estimates, model: str, test: str, decision: str, level
             f"Treating by it changes {what} by {everyone}{unit} against treating everyone, and by {nobody} against"
             f" treating no one; {'lower' if estimates.trial.outcome_is == 'bad' else 'higher'} is better."
         )
+        if threshold := estimates.settings["threshold"]:
+            everyone, nobody = (_change(estimates, row) for row in _gains(estimates, model, decision))
+            sentences.append(f"Charging {threshold:g} a treatment, its net gains are {everyone} and {nobody}.")
     return " ".join(filter(None, sentences))
 
 
