@@ -182,3 +182,25 @@ def test_edited_code_is_noticed(balanced, tmp_path, monkeypatch, role):
     il.validate(**options, checkpoint=tmp_path)
     monkeypatch.setattr(Shrunk, "factor", 0.5)
     assert same(il.validate(**options, checkpoint=tmp_path), il.validate(**options))
+
+
+SCRIPT = """
+import multiprocessing  # loaded first, it makes pickle look for expit in this script
+import numpy as np
+from scipy.special import expit
+import iteval_lab as il
+
+class Own:
+    def fit(self, trial, seed):
+        fit = il.GLM().fit(trial, seed)
+        fit.fitted = il.Predictions(expit(fit.fitted.g0), fit.fitted.g1)
+        return fit
+
+trial, _ = il.simulation.DGM1(300, np.random.default_rng(0))
+print(il.validate(Own(), trial, n_boot=2, cv_repeats=0, n_jobs=2).replicates.value.notna().sum())
+"""
+
+
+def test_a_model_defined_in_a_plain_script_reaches_the_workers(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    assert subprocess.check_output([sys.executable, tmp_path / "script.py"], text=True) == "42\n"

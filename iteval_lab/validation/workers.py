@@ -1,5 +1,6 @@
 """Where tasks run: in this process, in local worker processes, or on a Dask cluster. Always on one thread each."""
 
+import io
 import os
 import signal
 import threading
@@ -9,10 +10,13 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import islice
+from pkgutil import resolve_name
 from typing import Any
 
 import cloudpickle
+import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
+from scipy import special
 from threadpoolctl import threadpool_limits
 
 from iteval_lab.errors import ItevalError, reason
@@ -31,7 +35,7 @@ def finished(
         yield from ((task, jobs[task[0]](task[1])) for task in tasks)
         return
     try:
-        payloads = [cloudpickle.dumps(job) for job in jobs]
+        payloads = [_packed(job) for job in jobs]
     except Exception as error:
         raise ItevalError(f"The models cannot be sent to workers ({reason(error)}). Use n_jobs=1.") from error
     pool = _local(min(n_workers, len(tasks))) if scheduler is None else _cluster(scheduler)
@@ -49,9 +53,27 @@ def finished(
                 yield running.pop(future), future.result()
 
 
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: object) -> Any:
+        """Name SciPy's ufuncs, such as expit, by their home. Pickle would look for them in the user's script."""
+        if isinstance(value, np.ufunc) and getattr(special, value.__name__, None) is value:
+            return resolve_name, (f"scipy.special:{value.__name__}",)
+        return super().reducer_override(value)
+
+
+def _packed(job: Job) -> bytes:
+    _Pickler(buffer := io.BytesIO()).dump(job)
+    return buffer.getvalue()
+
+
 @lru_cache(maxsize=3)
 def _unpacked(payload: bytes) -> Job:
-    job = cloudpickle.loads(payload)
+    try:
+        job = cloudpickle.loads(payload)
+    except Exception as error:
+        raise ItevalError(
+            f"A worker cannot load the models ({reason(error)}). Install their package on it, or use n_jobs=1."
+        ) from error
     threadpool_limits(1)  # sums split over threads round differently
     return job
 
@@ -71,9 +93,7 @@ def _local(n_workers: int) -> Iterator[tuple[Executor, Callable[[], int]]]:
     executor = ProcessPoolExecutor(n_workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         yield executor, lambda: 2 * n_workers
-    except BrokenExecutor as error:
-        if "un-serialize" in str(error):
-            raise ItevalError("The workers cannot load the models. Make them importable, or use n_jobs=1.") from error
+    except BrokenExecutor:
         raise _died("It may have run out of memory: lower n_jobs.") from None
     finally:
         executor.shutdown(kill_workers=True)
