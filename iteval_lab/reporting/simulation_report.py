@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -67,16 +68,15 @@ class SimulationReport:
     def finding(self) -> Html:
         """The title, and whether the paper's conclusions hold."""
         settings, found = self.study.settings, conclusions(self.study.runs)
-        holding, failing = (sum(word == wanted for word, _ in found) for wanted in ("Holds", "Does not hold"))
-        answer = f"Of the paper's three conclusions, {holding} hold in these runs and {failing} do not"
-        answer += f"; {3 - holding - failing} cannot be settled without more runs." if holding + failing < 3 else "."
+        tally = Counter(word for word, _ in found)
+        answer = f"The paper's three conclusions, in these runs. {'; '.join(f'{w}: {n}' for w, n in tally.items())}."
+        answer = "All three of the paper's conclusions hold in these runs." if tally["Holds"] == 3 else answer
         scope = (
             f"{settings['n_runs']} runs for each development size ({', '.join(map(str, settings['sizes']))}), with"
             f" {settings['n_boot']} resamples and validation trials of {settings['n_validation']} patients."
         )
         head = "<h1>How accurate are the measures? A simulation study</h1>"
         head += paragraph("Synthetic data: every trial here is simulated.", "banner") + paragraph(scope, "scope")
-        answer = "All three of the paper's conclusions hold in these runs." if holding == 3 else answer
         return Html(
             head + section("Finding", paragraph(answer, "answer"), bullets(f"{w}: {text}" for w, text in found))
         )
