@@ -17,7 +17,7 @@ _MAIN_FIGURES = {
     plots.effect_by_risk: "Predicted effect against the prediction under control: the median and the middle 80%.",
     plots.calibration_groups: "Observed against predicted effect in fifths of patients, with 95% intervals."
     " Effects of the right size lie along the grey line.",
-    plots.decision_benefit: "Treating by each model against three other rules, with 95% intervals."
+    plots.decision_benefit: "Treating by each model against three other rules; lines span the middle 95% of resamples."
     " An interval that reaches 0 shows no advantage.",
 }
 _FURTHER_FIGURES = {
