@@ -1,6 +1,7 @@
 """The `iteval-lab` command. Results go to standard output; progress, warnings and errors to standard error."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -137,6 +138,8 @@ def _analyse(format: str, **given: Any) -> None:
     for trial in filter(None, (inputs.trial, inputs.external)):
         print(trial, end="\n\n", file=sys.stderr)
     result = analyse(inputs, preset="paper", **options)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # data must arrive whole; a table may lose a character
+        sys.stdout.reconfigure(encoding=None if format == "table" else "utf-8", errors="replace")
     if format == "table":
         mix = [] if inputs.external is None else [case_mix(inputs.trial, inputs.external)]
         print(result, *mix, sep="\n\n")

@@ -1,7 +1,7 @@
 """`Trial` and `Predictions`: checked once, immutable, passed everywhere."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -190,6 +190,12 @@ class Trial(_Immutable):
         if self.about.checksum and len(self.about.rows) == len(self._frame):
             return (self.about.checksum, self.about.sheet), np.array(self.about.rows)[self._rows]
         return id(self._frame), self._rows
+
+    def described(self, *notes: str, **changes: Any) -> "Trial":
+        """The same trial with more notes, and other fields of `about` changed."""
+        same = self.take(np.arange(len(self)))
+        same.__dict__["about"] = replace(self.about, notes=(*self.about.notes, *notes), **changes)
+        return same
 
     def take(self, rows: ArrayLike) -> "Trial":
         """The patients at these positions, repeats allowed, with the coding of the whole trial."""

@@ -129,7 +129,20 @@ def test_rounding_is_not_mistaken_for_a_varying_effect(stored):
         exact = EXPECTED[name]["calibration_direct"]["both"]
         assert np.isnan(line.slope) == constant and line.intercept == pytest.approx(exact["intercept"], abs=0.01)
     g0 = 0.2 + d.g0.to_numpy() / 2
-    assert il.metrics.mbcb(stored(g0), stored(g0 - 0.1234567), reference=(g0, g0 / 2)) == 0.5
+    assert np.isnan(il.metrics.calibration(d.x1, d.trt, stored(g0), stored(g0 - 0.1234567)).slope)
+
+
+def test_floating_point_noise_ranks_nobody_but_small_effects_do(balanced):
+    g0, arrays = 0.2 + case("balanced").g0.to_numpy() / 2, (balanced.y, balanced.treatment)
+    g1 = g0 - 0.1
+    assert np.ptp(g1 - g0) > 0 and il.metrics.mbcb(g0, g1, reference=(g0, g0 / 2)) == 0.5
+    assert (
+        il.metrics.cben_delta(*arrays, g1 - g0) == 0.5
+        and il.metrics.autoc(*arrays, g0, g1, outcome_is="bad").p_value == 1
+    )
+    chart = il.Predictions(np.full(500, 0.03), np.where(balanced.matrix[:, 1] > 0, 0.04, 0.02))
+    found = indexed(il.evaluate(balanced, chart, n_boot=0))["predictions", "external"]
+    assert found["mbcb"] > 0.55 and found["calibration_slope"] > 0 and found["model_vs_treat_none"] < 0
 
 
 def test_overlap_is_told_from_a_split(balanced):
@@ -139,6 +152,8 @@ def test_overlap_is_told_from_a_split(balanced):
     assert shared_patients(first, balanced.take(range(300, 500))) == shared_patients(first, as_trial(rows[300:])) == 0
     assert shared_patients(first, balanced.take(range(250, 500))) == shared_patients(first, as_trial(rows[250:])) == 50
     assert shared_patients(as_trial(case("tied")[:200]), as_trial(case("tied")[200:])) == 0  # alike by chance
+    assert shared_patients(balanced, as_trial(rows[::20])) == 25
+    assert shared_patients(as_trial(case("tied")), as_trial(case("tied")[::-1])) == 400
 
 
 def test_apparent_means_the_same_in_both_calls(balanced):

@@ -159,6 +159,7 @@ REFUSED = {
     "numbers with a unit": lambda d: d.assign(age=d.age.astype(str) + " y"),
     "dates": lambda d: d.assign(site=["2020-01-02", "2020-02-03"] * 60),
     "missing for everyone": lambda d: d.assign(age=None),
+    "'age' alone tells": lambda d: d.assign(age=d.age + 100 * d.dead),
     "no rows": lambda d: d.head(0),
 }
 
@@ -230,7 +231,7 @@ def test_lookalikes_are_not_misread(rows, tmp_path):
     with pytest.warns(il.ItevalWarning, match="no value 'Zurich'"):
         read(rows, subset={"site": "Bern,Zurich"})
     with pytest.warns(il.ItevalWarning, match="'dead', 999 lies far"):
-        read(spoiled(rows.assign(dead=rows.score), "dead", 999))
+        read(spoiled(rows.assign(dead=rows.score + 1), "dead", 999))
     rows.assign(age=["996", "1.001", "2.787"] * 40, score=range(-60, 180, 2)).to_csv(tmp_path / "t.tsv", sep="\t")
     with pytest.raises(il.ItevalError, match="thousands separator"):
         read(tmp_path / "t.tsv")

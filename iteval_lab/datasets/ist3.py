@@ -1,7 +1,6 @@
 """The user's own copy of the third International Stroke Trial: reading it, and checking that it is IST-3."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -65,8 +64,7 @@ def read_ist3(path: str | os.PathLike[str]) -> Trial:
     frame["visible_infarct"] = np.nan_to_num(visible)
     trial = stroke_trial(_indicator(columns["aliveind6"], (2, "no"), (1, "yes")), alteplase, frame)
     name = "IST-3" if is_ist3(trial) else f"{raw.name} (not IST-3)"
-    about = replace(trial.about, name=name, notes=(*trial.about.notes, *notes), checksum=raw.checksum)
-    return Trial(trial.y, trial.treatment, trial.covariates, outcome_is="bad", about=about)
+    return trial.described(*notes, name=name, checksum=raw.checksum)
 
 
 def stroke_trial(y: np.ndarray, alteplase: np.ndarray, covariates: pd.DataFrame, **options: object) -> Trial:

@@ -91,6 +91,8 @@ def _problem(
 def scaled_effect(g0: np.ndarray, g1: np.ndarray, binary: bool) -> tuple[np.ndarray, np.ndarray]:
     """The log odds ratio or, for a continuous outcome, the difference; and how far rounding may have moved each."""
     error = stored_error(g0, g1)
+    if (g1 > g0).any() and (g1 < g0).any():  # rounding keeps order, so it cannot give one effect both signs
+        error = np.minimum(error, 1e-12 * np.abs([g0, g1]).max())
     if not binary:
         return g1 - g0, error.sum(axis=0)
     room = np.minimum([g0, g1], [1 - g0, 1 - g1]) - error

@@ -9,7 +9,7 @@ from iteval_lab.metrics.concordance import concordance, concordances, ranks_of
 from iteval_lab.metrics.inputs import checked, tie_starts
 from iteval_lab.metrics.matching import Pairs, match_pairs
 from iteval_lab.metrics.rank_matching import rank_matched_c
-from iteval_lab.metrics.rounding import effect_of
+from iteval_lab.metrics.rounding import effect_of, steady
 from iteval_lab.trial import check_risks, vectors
 
 
@@ -22,7 +22,7 @@ def cben_delta(
     A draw in which all pairs show the same difference has no c, and does not enter the mean.
     """
     data, (effect,) = checked(y, treatment, effect=effect)
-    return rank_matched_c(data, effect, None, n_subsamples, seed)
+    return rank_matched_c(data, steady(effect), None, n_subsamples, seed)
 
 
 def cben_y0(

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from iteval_lab.errors import ItevalError
 from iteval_lab.metrics.inputs import Observed, checked, tie_starts
+from iteval_lab.metrics.rounding import effect_of
 from iteval_lab.trial import benefit_sign
 
 NOT_HELD_OUT = (
@@ -53,7 +54,7 @@ def _rates(
         raise ItevalError(NOT_HELD_OUT)
     data, (g0, g1) = checked(y, treatment, g0=g0, g1=g1)
     sign = benefit_sign(outcome_is)
-    return Ranking(sign * (g1 - g0), sign * effect_scores(data, g0, g1)).rates()
+    return Ranking(sign * effect_of(g0, g1, data.binary), sign * effect_scores(data, g0, g1)).rates()
 
 
 def effect_scores(data: Observed, g0: np.ndarray, g1: np.ndarray) -> np.ndarray:

@@ -97,6 +97,24 @@ def impute(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     return frame.fillna(fills)
 
 
+def refuse_leaks(frame: pd.DataFrame, y: np.ndarray) -> None:
+    """Refuse a covariate that gives the outcome away. In fewer than 40 patients, one could by chance."""
+    binary = np.isin(y, (0, 1)).all()
+    for name, values in frame.items() if len(y) >= 40 and np.ptp(y) else ():
+        if values.dtype.kind != "f":
+            leaks = pd.Series(y).groupby(values.to_numpy()).nunique().max() == 1
+        elif binary:
+            with_event, without = values[y == 1], values[y == 0]
+            leaks = with_event.min() > without.max() or without.min() > with_event.max()
+        else:
+            leaks = np.array_equal(values, y)
+        if leaks:
+            raise ItevalError(
+                f"Covariate '{name}' alone tells every patient's outcome (complete separation). "
+                "Leave it out: covariates must be measured before randomisation."
+            )
+
+
 def remark_on(frame: pd.DataFrame, treated: np.ndarray, notes: Notes) -> None:
     """Say which covariates are categories, and which are constant or have rare values."""
     for name, values in frame.items():

@@ -12,7 +12,7 @@ from iteval_lab.coding import Coding
 from iteval_lab.errors import ItevalError, check_choice, counted, listing
 from iteval_lab.reading import roles
 from iteval_lab.reading.column import Column, as_list, columns_of
-from iteval_lab.reading.covariates import covariate, impute, remark_on, remark_on_sentinels
+from iteval_lab.reading.covariates import covariate, impute, refuse_leaks, remark_on, remark_on_sentinels
 from iteval_lab.reading.formats import Source, load
 from iteval_lab.reading.grid import Request
 from iteval_lab.reading.limits import check_limit
@@ -120,6 +120,7 @@ def _read(options: SimpleNamespace, predicted: Sequence[str]) -> tuple[Trial, li
     keep = _complete([columns[key] for key in needed], keep, arm.holds(ones), arm.holds(zeros), missing, notes)
     frame = impute(pd.DataFrame(values, index=range(len(keep)))[keep].reset_index(drop=True), notes)
     check_limit("coded covariates", len(Coding.of(frame).sources), "The model")
+    refuse_leaks(frame, y[keep].astype(float))
     remark_on_sentinels(outcome, y[keep].astype(float), notes)
     remark_on(frame, arm.holds(ones)[keep], notes)
 

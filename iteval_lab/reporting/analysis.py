@@ -74,12 +74,13 @@ def read_inputs(
     if not is_external:
         return Inputs(trial, description=description)
     kind = "binary" if trial.is_binary else "continuous"
-    if options.get("subset") and external_subset is None:
-        description += " The subset applies to the development trial only; external_subset chooses external rows."
-        warn("subset is not applied to the external file. To apply it there too, set external_subset.")
+    unmatched = options.get("subset") and external_subset is None
     categorical = [name for name, levels in trial.coding.levels.items() if levels is not None]
     options |= {"subset": external_subset, "name": None, "outcome_type": kind, "categorical": categorical}
     other = read_trial(data if external is None else external, **options)
+    if unmatched:
+        warn(note := "subset was not applied to the external file. To apply it there too, set external_subset.")
+        other = other.described(note)
     if trial.origin[0] == other.origin[0] and (shared := shared_patients(trial, other)):
         raise ItevalError(
             f"{shared:,} patients are in both the development and the external data, which would flatter the "

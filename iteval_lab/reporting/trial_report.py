@@ -17,7 +17,7 @@ _MAIN_FIGURES = {
     plots.effect_by_risk: "Predicted effect against the prediction under control: the median and the middle 80%.",
     plots.calibration_groups: "Observed against predicted effect in fifths of patients, with 95% intervals."
     " Effects of the right size lie along the grey line.",
-    plots.decision_benefit: "Treating by each model against three other rules; lines span the middle 95% of resamples."
+    plots.decision_benefit: "Treating by each model against three other rules, with the decision table's intervals."
     " An interval that reaches 0 shows no advantage.",
 }
 _FURTHER_FIGURES = {
@@ -102,17 +102,20 @@ class TrialReport:
 
     def _caveats(self) -> list[str]:
         settings = self.result.settings
-        fitted_here, n_boot = "cv_folds" in settings, settings["n_boot"]
+        present, n_boot = set(self.result.to_frame().validation), settings["n_boot"]
+        internal = bool(present - {"apparent", "external"})
         return [
-            "Apparent values come from the patients that the models were fitted on, and flatter them." * fitted_here,
+            "Apparent values come from the patients that the models were fitted on, and flatter them."
+            * ("apparent" in present),
             "Internal validation removes that optimism on average, but is imprecise. Only an independent trial is a"
-            " firm test." * (fitted_here and self.result.external is None),
+            " firm test." * (internal and "external" not in present),
             "The predictions are taken to have been made without these patients; if not, set held_out to false."
-            * (not fitted_here and bool(n_boot)),
-            f"With {n_boot} resamples, corrected values and intervals are rough. Use the paper preset"
-            " before publishing." * (0 < n_boot < _ENOUGH_RESAMPLES),
+            * (present == {"external"}),
+            f"With {n_boot} resamples, corrected values and intervals are rough. Use the paper preset before"
+            " publishing." * (0 < n_boot < _ENOUGH_RESAMPLES),
             f"mbcb and calibration are only as good as their reference ({settings['reference']})."
-            " cben_delta tends to be too low, and cben_ppte too high.",
+            * (present != {"apparent"}),
+            "In simulations, cben_delta tends to be too low, and cben_ppte too high.",
             "The methods assume that treatment was randomised patient by patient, and that covariates were measured"
             " before it. Harms and costs count only through the threshold of the rule.",
             *self.result.notes,

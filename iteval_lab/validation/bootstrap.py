@@ -121,7 +121,7 @@ def bootstrap_rows(records: Sequence[Record], apparent: Sequence[Row], leaky: Co
 def _percentiles(model: str, measure: str, series: Series) -> Row:
     good, row = series.good, Row(model, "out_of_bag", measure, math.nan, note=series.failures())
     if len(good) < 2:
-        return row._replace(estimate=series.mean()[0])
+        return row._replace(estimate=series.mean()[0]).noted(series.too_few())
     reach = min(1 / math.sqrt(len(good)), 0.5)  # two standard errors of the median's rank
     median, lower, upper, below, above = np.quantile(good, [0.5, 0.025, 0.975, 0.5 - reach, 0.5 + reach])
     return row._replace(estimate=median, lower=lower, upper=upper, mc_se=(above - below) / 4).noted(series.too_few())

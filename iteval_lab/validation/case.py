@@ -11,7 +11,7 @@ from iteval_lab.errors import ItevalError, reason
 from iteval_lab.metrics.inputs import Observed, checked
 from iteval_lab.metrics.matching import Pairs, match_pairs
 from iteval_lab.metrics.ranking import effect_scores
-from iteval_lab.metrics.rounding import effect_of
+from iteval_lab.metrics.rounding import effect_of, steady
 from iteval_lab.models import FittedModel, Model
 from iteval_lab.trial import Predictions, Trial, check_predictions
 
@@ -96,7 +96,7 @@ class Case:
         """The predicted effect. Where it is constant in theory, rounding must not rank the patients."""
         predictions = self.predict()
         if not predictions.has_risks:
-            return predictions.effect
+            return steady(predictions.effect)
         return effect_of(predictions.g0, predictions.g1, self.sample.trial.is_binary)
 
     @cached_property

@@ -93,13 +93,13 @@ def external_rows(judged: External, records: Sequence[Record]) -> tuple[list[Row
     for row in point_rows(point):
         values = series.get(row[:3])
         if values is not None and not math.isnan(row.estimate) and not row.measure.endswith("_se"):
-            row = row.noted(values.failures())
+            row = row.noted(values.failures(), values.too_few())
             if len(values.good) > 1:
                 # Order statistics at (B + 1) p keep the level with few resamples.
                 lower, upper = np.quantile(values.good, [0.025, 0.975], method="weibull")
                 if row.measure in DECISIONS + NET_BENEFITS and lower < upper:
                     lower, upper = _widened(row.estimate, lower, upper, judged.trial)
-                row = row._replace(lower=lower, upper=upper, mc_se=_limit_error(values.good)).noted(values.too_few())
+                row = row._replace(lower=lower, upper=upper, mc_se=_limit_error(values.good))
         rows.append(row)
     curves = labelled_curves(point, judged.validation)
     return with_derived(rows, curves), curves

@@ -16,7 +16,9 @@ from iteval_lab.trial import benefit_sign
 from iteval_lab.validation.case import Case
 
 Z95 = 1.959964
-CONSTANT_EFFECT = "Not estimable: the model predicts the same effect for everyone, on the scale of the regression."
+CONSTANT_EFFECT = (
+    "Not estimable: on the scale of the regression, and up to rounding, everyone has the same predicted effect."
+)
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def evaluate(
         predictions: One set, or several by name. Effects alone get every measure that needs no predicted risks.
         reference: The model to fit on `trial` and on each resample, `GLM()` by default; or its fixed predictions.
         held_out: False if the predictions come from a model fitted on these patients. The results are then called
-            apparent, and have no intervals and no ranking test. A model's own `fitted` values are recognised.
+            apparent, and have no intervals and no ranking test. So are any marked `apparent`.
 
     The other arguments are those of `validate`.
     """

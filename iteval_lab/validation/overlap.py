@@ -15,8 +15,12 @@ def shared_patients(development: Trial, external: Trial) -> int:
         pd.util.hash_pandas_object(pd.DataFrame(np.column_stack([trial.y, trial.treatment, x])), index=False)
         for trial, x in ((development, development.matrix), (external, development.coding.encode(external.covariates)))
     )
-    matches = int(theirs.isin(ours).sum())
+    if np.array_equal(np.sort(ours), np.sort(theirs)):
+        return len(theirs)
     # Different patients can look alike. How often they do within each trial says how many matches chance would give.
-    counts = [rows.value_counts().to_numpy() for rows in (ours, theirs)]
-    chance = max(((n * (n - 1)).sum() + 2) / n.sum() ** 2 for n in counts) * len(ours) * len(theirs)
-    return matches if matches > 5 * chance + 5 or development.digest == external.digest else 0
+    alike = max(
+        (ours.duplicated(keep=False).sum() + 1) / (len(ours) + 1),
+        1 - (1 - theirs.duplicated(keep=False).mean()) ** (len(ours) / len(theirs)),
+    )
+    matches, chance = int(theirs.isin(ours).sum()), alike * len(theirs)
+    return matches if matches > chance + 7 * np.sqrt(chance * (1 - alike)) + 3 else 0

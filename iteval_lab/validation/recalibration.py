@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
@@ -26,15 +27,16 @@ class Recalibration:
     def __call__(self, predictions: Predictions) -> Predictions:
         """The main method keeps g0 and moves g1; the effect-only one returns effects alone."""
         intercept, slope = self.line.intercept, 0.0 if math.isnan(self.line.slope) else self.line.slope
+        updated = partial(Predictions, apparent=predictions.apparent)
         if self.method == "effect_only":
             effect = predictions.effect
             if self.binary:
-                return Predictions(effect=np.tanh((intercept + slope * logit((1 + effect) / 2)) / 2))
-            return Predictions(effect=2 * intercept + slope * effect)
+                return updated(effect=np.tanh((intercept + slope * logit((1 + effect) / 2)) / 2))
+            return updated(effect=2 * intercept + slope * effect)
         g0, g1 = predictions.g0, predictions.g1
         if self.binary:
-            return Predictions(g0, expit(logit(g0) + intercept + slope * (logit(g1) - logit(g0))))
-        return Predictions(g0, g0 + intercept + slope * (g1 - g0))
+            return updated(g0, expit(logit(g0) + intercept + slope * (logit(g1) - logit(g0))))
+        return updated(g0, g0 + intercept + slope * (g1 - g0))
 
 
 def recalibrate(

@@ -57,7 +57,7 @@ class Series(NamedTuple):
     def too_few(self) -> str:
         """A warning where even the extremes of the replicates span less than 95%; else empty."""
         n = len(self.good)
-        return f"Warning: {n} resamples are too few for a 95% interval." if n < 39 else ""
+        return f"Warning: too few resamples ({n}) for a 95% interval." if 0 < n < 39 else ""
 
     def failures(self, unit: str = "replicates") -> str:
         """A note on how many failed, and mostly why; empty if none did."""

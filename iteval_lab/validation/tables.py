@@ -209,8 +209,8 @@ def _differences(estimates: Estimates) -> Table:
         "Both models are judged on the same patients and resamples, and against one reference:"
         f" {estimates.settings['common_reference']}. A reference favours models of its own shape, in mbcb and the"
         " slope. 'Model vs treat none' is here the difference in outcome between the two models' rules."
-        " In parentheses, the 2.5th and 97.5th percentile over the resamples."
     )
+    guide += " Intervals are made as in the decision table." * bool(estimates.settings["n_boot"])
     table = _by_measure(estimates, "Differences between models", guide, COMPARED, list(VALIDATIONS), pairs)
     if len(pairs) <= 3:
         return table

@@ -116,6 +116,10 @@ def _on_size(slope: Row) -> str:
     if not _sound(slope):
         return ""
     text = f"Its calibration slope is {slope.estimate:.2f}"
+    if slope.upper < 0:
+        return f"{text} ({slope.lower:.2f} to {slope.upper:.2f}): its effects point the wrong way. Check their sign."
+    if math.isnan(slope.lower) and slope.estimate <= 0:
+        return f"{text} (1 is ideal), a rough sign that the real effects do not follow its predictions."
     if math.isnan(slope.lower):
         reading = "vary too much" if slope.estimate < 0.8 else "vary too little" if slope.estimate > 1.25 else ""
         return f"{text} (1 is ideal){f', a rough sign that its effects {reading}' if reading else ''}."

@@ -56,8 +56,9 @@ def finished(
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: object) -> Any:
         """Name SciPy's ufuncs, such as expit, by their home. Pickle would look for them in the user's script."""
-        if isinstance(value, np.ufunc) and getattr(special, value.__name__, None) is value:
-            return resolve_name, (f"scipy.special:{value.__name__}",)
+        name = value.__name__ if isinstance(value, np.ufunc) else ""
+        if name and getattr(special, name, None) is value:
+            return resolve_name, (f"scipy.special:{name}",)
         return super().reducer_override(value)
 
 
