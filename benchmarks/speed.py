@@ -56,7 +56,9 @@ def in_r(work: str) -> list[float] | None:
     if not shutil.which("Rscript"):
         return None
     script = ["Rscript", Path(__file__).with_name("peers.R"), STROKE / "trial1.csv", STROKE / "trial1_fits.csv", work]
-    run = subprocess.run(script, capture_output=True, text=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+    run = subprocess.run(
+        script, capture_output=True, text=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    )
     if run.returncode not in (0, 3):
         raise RuntimeError(run.stderr)
     return [float(word) for word in run.stdout.split()] or None
@@ -161,17 +163,17 @@ def limits() -> Table:
 
 def workers() -> Table:
     """Wall time with one worker and two, including their start and the fits on the whole trial."""
-    trial, models = stroke_trial(), GAMS | {"M3": il.CausalForest(100)}
+    trial, models = stroke_trial(), GAMS | {"M3": il.CausalForest(400)}
     il.validate(models, trial, n_boot=0)
     one, two = (
         fastest(
-            lambda n=n: il.validate(models, trial, n_boot=100, cv_repeats=0, n_jobs=n, progress=False),
+            lambda n=n: il.validate(models, trial, n_boot=80, cv_repeats=0, n_jobs=n, progress=False),
             1,
             time.perf_counter,
         )
         for n in (1, 2)
     )
-    row = ["100 replicates of M1, M2 and M3 with 100 trees", shown(one), shown(two), f"{one / two:.2f}", "1.8"]
+    row = ["80 replicates of M1, M2 and M3 with 400 trees", shown(one), shown(two), f"{one / two:.2f}", "1.8"]
     return Table("Two workers", ["Work", "One", "Two", "Times faster", "Target"], [row], synthetic=True)
 
 
