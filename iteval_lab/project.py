@@ -43,5 +43,6 @@ def _requirement() -> str:
         origin = {}
     url = origin.get("url", "file:///path/to/iteval_lab")
     if source := origin.get("vcs_info"):
+        url = url.replace("file:///", "file://localhost/")  # older pips want a host here
         url = f"{source['vcs']}+{url}@{source['commit_id']}"
     return f"iteval-lab[lab] @ {url}"
