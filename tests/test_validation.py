@@ -185,6 +185,7 @@ def test_continuous_outcome():
     assert found["glm", "out_of_bag", "mbcb"] > 0.8 and found["M3", "external", "mbcb"] > 0.8
     assert found["M2", "external", "calibration_slope"] == pytest.approx(1, abs=0.2)
     assert np.isnan(found["M1", "external", "mbcb"]) and found["M1", "apparent", "cben_delta"] == 0.5
+    assert indexed(result, "note")["M1", "out_of_bag", "mbcb"].startswith("Not defined")
     assert found["glm", "external", "model_vs_treat_all"] > 0 and "brier" not in set(result.to_frame().measure)
 
 

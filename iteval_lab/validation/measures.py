@@ -141,7 +141,7 @@ PAIR_LOSSES = ("brier_for_benefit", "cross_entropy_for_benefit")
 MARGIN = "_margin"  # a value with this suffix is the half-width of its namesake's interval
 
 _CBEN_Y0 = Measure(("cben_y0",), _cben_y0, needs_risks=False)
-_MBCB = Measure(("mbcb",), _mbcb, "Undefined: the reference gives everyone the same effect.", needs_risks=False)
+_MBCB = Measure(("mbcb",), _mbcb, "Not defined: the reference gives everyone the same effect.", needs_risks=False)
 _LINE = Measure(LINE, _calibration, CONSTANT_EFFECT)
 
 PAPER = (

@@ -105,7 +105,7 @@ class _Cells:
 
     def table(self, title: str, header: Sequence[str], rows: Sequence[Sequence[str]], guide: str) -> Table:
         """The finished table, with the footnotes of the cells made so far."""
-        errors = listing(f"{error:.2g} for {kind}" for kind, error in self._largest_error.items())
+        errors = listing(f"{float(f'{error:.2g}'):g} for {kind}" for kind, error in self._largest_error.items())
         if list(self._largest_error) == ["the rest"]:
             errors = errors.removesuffix(" for the rest")
         guide += f" Monte Carlo standard errors are at most {errors}." if errors else ""
