@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from iteval_lab.errors import ItevalError, check_choice
 from iteval_lab.irls import regress
 from iteval_lab.metrics.inputs import TINY, Observed, checked
-from iteval_lab.metrics.rounding import stored_error, varies
+from iteval_lab.metrics.rounding import stored_error, varies, varies_beyond_noise
 from iteval_lab.trial import check_risk_differences
 
 EXTREME = 1e-6  # nearer than this to 0 or 1, rounding spoils a risk's log odds
@@ -70,8 +70,7 @@ def calibration_effect_only(y: ArrayLike, treatment: ArrayLike, effect: ArrayLik
         check_risk_differences(effect)
     half = logit((1 + effect) / 2) if data.binary else effect / 2
     offset = 0.0 if data.binary else float(np.average(data.y, weights=data.weight))
-    sloped = varies(effect, 1e-9 * np.abs(effect).max())
-    return _line(data.sign, half, data.y, offset, data.weight / 2, sloped, data.binary)
+    return _line(data.sign, half, data.y, offset, data.weight / 2, varies_beyond_noise(effect), data.binary)
 
 
 def _problem(

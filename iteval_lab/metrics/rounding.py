@@ -28,9 +28,14 @@ def varies(values: np.ndarray, error: np.ndarray | float) -> bool:
     return bool((values - error).max() > (values + error).min())
 
 
+def varies_beyond_noise(effect: np.ndarray) -> bool:
+    """Whether more than floating-point noise parts the effects."""
+    return varies(effect, 1e-9 * np.abs(effect).max())
+
+
 def steady(effect: np.ndarray) -> np.ndarray:
     """The effects, made one number if only floating-point noise parts them: it follows risk, and would rank by it."""
-    if len(effect) < _FEW or varies(effect, 1e-9 * np.abs(effect).max()):
+    if len(effect) < _FEW or varies_beyond_noise(effect):
         return effect
     return np.full(len(effect), effect.mean())
 

@@ -53,7 +53,6 @@ class CausalForest:
         g0 = np.empty(len(y))
         g0[~treated], g0[treated] = risk.out_of_bag, risk.predict(x[treated])
         leaked = risk.n_always_in_bag + causal.n_always_in_bag
-        notes = (f"{leaked:,} fitted values are not out-of-bag: every tree drew that row. Raise n_trees.",) * bool(
-            leaked
-        )
+        note = f"{leaked:,} fitted values are not out-of-bag: every tree drew that row. Raise n_trees."
+        notes = (note,) if leaked else ()
         return MatrixFit(trial, predict, (risk, causal), fitted=predictions(g0, causal.out_of_bag), notes=notes)

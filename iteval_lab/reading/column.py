@@ -95,10 +95,10 @@ class Column:
         spellings = frozenset({text})
         if isinstance(wanted, bool | np.bool_) or text in ("true", "false"):
             spellings, number = (words.YES, 1.0) if text == "true" else (words.NO, 0.0)
-        with np.errstate(over="ignore"):
-            hits = (self.numbers == number) | (self.numbers == np.float32(number)) & (
-                number % 1 != 0
-            )  # Stata keeps single precision
+        hits = self.numbers == number
+        if number % 1:  # Stata keeps fractions in single precision
+            with np.errstate(over="ignore"):
+                hits |= self.numbers == np.float32(number)
         hits[[i for i, own in self.texts.items() if own in spellings]] = True
         hits[[i for i in np.flatnonzero(self.labelled).tolist() if fold(self.label(i)) in spellings]] = True
         return np.flatnonzero(hits).tolist()
@@ -173,9 +173,12 @@ def columns_of(raw: Raw, decimal: str | None = None) -> dict[str, Column]:
 
 def _decimal_mark(column: Column, marks: set[str], doubtful: str | None, delimiter: str) -> str:
     usual = "," if delimiter == ";" else "."
-    if doubtful is None:  # the minority spelling, if any, is reported as a stray value
-        return max(".,", key=lambda mark: sum(not math.isnan(parse(text, mark)) for text in column.texts.values()))
     texts = column.texts.values()
+    if doubtful is None:
+        if len(marks) < 2:
+            return min(marks, default=".")
+        # The minority spelling is then reported as a stray value.
+        return max(".,", key=lambda mark: sum(not math.isnan(parse(text, mark)) for text in texts))
     whole = [int(text) for text in texts if text.isdecimal()]
     if len(marks) == 1 and (not whole or evidence(texts)[0] or min(marks) not in doubtful):
         return min(marks)
