@@ -10,7 +10,10 @@ covariates <- c("age", "nihss", "delay", "vis")
 set.seed(1)
 
 seconds <- function(work) sum(system.time(work)[c("user.self", "sys.self")])
-fastest <- function(times, work) min(replicate(times, seconds(work())))
+mean_seconds <- function(times, work) {
+  work()  # as on our side, the first call is not timed
+  seconds(replicate(times, work(), simplify = FALSE)) / times
+}
 arm_rows <- function(patients) split(seq_len(nrow(patients)), patients$trt)
 allocated <- function(patients, trt) {
   patients$trt <- trt
@@ -85,10 +88,10 @@ one_replicate <- function() {
 m2_risks <- cbind(fits$m2_g0, fits$m2_g1)
 rows <- arm_rows(trial)
 cat(switch(arguments[3],
-  mbcb = fastest(5, function() iteval::mbcb(fits$m2_g0, fits$m2_g1)),
+  mbcb = mean_seconds(3, function() iteval::mbcb(fits$m2_g0, fits$m2_g1)),
   cben_delta = seconds(iteval::cbendelta(fits$m2_g1 - fits$m2_g0, trial$y, rows[[1]], rows[[2]], nresample = 1000)),
   cben_y0 = seconds(iteval::cbeny0(fits$m2_g0, fits$m2_g1, trial$y, rows[[1]], rows[[2]], nresample = 1000)),
-  matching = fastest(5, function() pair_up(trial)),
-  m2 = fastest(3, function() models$M2(trial)),
+  matching = mean_seconds(3, function() pair_up(trial)),
+  m2 = mean_seconds(2, function() models$M2(trial)),
   replicate = one_replicate()
 ), "\n")

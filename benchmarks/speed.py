@@ -11,7 +11,7 @@ import sys
 import time
 import tracemalloc
 import warnings
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 import iteval_lab as il
 from benchmarks.stroke_tables import STROKE, stroke_trial
+from benchmarks.timing import Comparison, Work, in_turn, seconds, shown, timer
 from iteval_lab import metrics
 from iteval_lab.datasets import ist3_stand_in
 from iteval_lab.table import Table
@@ -34,21 +35,6 @@ start = time.process_time()
 match_pairs(arm, x)
 print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
-
-
-def fastest(work: Callable[[], object], times: int = 5, clock: Callable[[], float] = time.process_time) -> float:
-    """The least of several timings, in seconds; the first may include compiling."""
-    spent = []
-    for _ in range(times):
-        start = clock()
-        work()
-        spent.append(clock() - start)
-    return min(spent)
-
-
-def shown(seconds: float) -> str:
-    """Three digits and a unit."""
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
 
 
 def in_r(work: str) -> list[float] | None:
@@ -68,10 +54,34 @@ def replicate_seconds(models: dict[str, il.Model], n: int) -> float:
     """The mean cost of a replicate: a run of n, less a run of none."""
     trial = stroke_trial()
     il.validate(models, trial.take(np.arange(300)), n_boot=0)
-    none, some = (
-        fastest(lambda b=b: il.validate(models, trial, n_boot=b, cv_repeats=0, progress=False), 1) for b in (0, n)
-    )
+    none, some = (seconds(partial(il.validate, models, trial, n_boot=b, cv_repeats=0, progress=False)) for b in (0, n))
     return (some - none) / n
+
+
+def _alone(spent: float) -> list[str]:
+    return [shown(spent), "–", "–"]
+
+
+def _piece(key: str, work: Work, with_r: bool) -> list[str]:
+    ours = timer(work)
+    return in_turn(ours, lambda: in_r(key)[0], 3).cells() if with_r else _alone(ours())
+
+
+def _replicates() -> list[list[str]]:
+    """R's replicate takes minutes, so it runs once, between two timings of ours."""
+
+    def ours() -> list[float]:
+        return [replicate_seconds(GAMS, 20), replicate_seconds(GAMS | {"M3": il.CausalForest(2000)}, 2)]
+
+    before, r = ours(), in_r("replicate")  # matching, then each model with 1000 and with 10 subsamples
+    two, three = np.mean([before, ours()], axis=0) if r else before
+    rows = []
+    for label, own, n_models, targets in (("M1, M2", two, 2, ("100", "–")), ("M1, M2, M3", three, 3, ("5", "1"))):
+        for i, subsamples in enumerate((1000, 10)):
+            theirs = r and r[0] + sum(r[1 + i :: 2][:n_models])
+            cells = Comparison(np.array([own]), np.array([theirs])).cells() if r else _alone(own)
+            rows.append([f"One replicate of {label}; R with {subsamples} subsamples", *cells, targets[i]])
+    return rows
 
 
 def peers() -> Table:
@@ -85,22 +95,14 @@ def peers() -> Table:
         "matching": ("Mahalanobis matching, against MatchIt", lambda: metrics.match_pairs(arm, trial.matrix), 10),
         "m2": ("M2 fit and fitted values, against mgcv", lambda: il.GAM().fit(trial, 0), 4),
     }
-    lines = [(label, fastest(work), (in_r(key) or [None])[0], target) for key, (label, work, target) in pieces.items()]
-    two, three = replicate_seconds(GAMS, 20), replicate_seconds(GAMS | {"M3": il.CausalForest(2000)}, 2)
-    r = in_r("replicate")  # matching, then each model with 1000 and with 10 subsamples
-    for label, ours, n_models, targets in (("M1, M2", two, 2, (100, None)), ("M1, M2, M3", three, 3, (5, 1))):
-        for i, subsamples in enumerate((1000, 10)):
-            theirs = r and r[0] + sum(r[1 + i :: 2][:n_models])
-            lines.append((f"One replicate of {label}; R with {subsamples} subsamples", ours, theirs, targets[i]))
-    rows = [
-        [label, shown(ours), *((shown(theirs), f"{theirs / ours:,.1f}") if theirs else "––"), str(target or "–")]
-        for label, ours, theirs, target in lines
-    ]
-    alone = [] if r else ["R with iteval, grf, mgcv, Hmisc and MatchIt was not found, so this measured us alone."]
-    return Table("CPU time on 3,035 patients", ["Work", "Ours", "R", "Times faster", "Target"], rows, alone, True)
+    with_r = in_r("matching") is not None
+    rows = [[label, *_piece(key, work, with_r), str(target)] for key, (label, work, target) in pieces.items()]
+    alone = [] if with_r else ["R with iteval, grf, mgcv, Hmisc and MatchIt was not found, so this measured us alone."]
+    header = ["Work", "Ours", "R", "Times faster", "Target"]
+    return Table("CPU time on 3,035 patients", header, rows + _replicates(), alone, True)
 
 
-def _workloads(copies: int) -> dict[str, Callable[[], object]]:
+def _workloads(copies: int) -> dict[str, Work]:
     parts = [ist3_stand_in(seed) for seed in range(copies)]
     y, arm, x = (np.concatenate([getattr(part, name) for part in parts]) for name in ("y", "treatment", "matrix"))
     trial = il.Trial(y, arm, pd.DataFrame(x), outcome_is="bad")
@@ -123,7 +125,7 @@ def _workloads(copies: int) -> dict[str, Callable[[], object]]:
     }
 
 
-def _allocated(work: Callable[[], object]) -> int:
+def _allocated(work: Work) -> int:
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
@@ -135,9 +137,8 @@ def scaling() -> Table:
     """Time and peak allocation with ten times the patients."""
     small, large, rows = _workloads(1), _workloads(10), []
     for name in small:
-        before, after = fastest(small[name], 3), fastest(large[name], 1 if name.startswith("M3") else 3)
-        memory = _allocated(large[name]) / _allocated(small[name])
-        rows.append([name, shown(before), shown(after), f"{after / before:.1f}", f"{memory:.1f}"])
+        times = in_turn(timer(small[name]), timer(large[name]), 5)
+        rows.append([name, *times.cells(), f"{_allocated(large[name]) / _allocated(small[name]):.1f}"])
     header = ["Work", "3,035 patients", "30,350", "Time ratio (target 15)", "Memory ratio (target 10)"]
     return Table("Ten times the patients", header, rows, synthetic=True)
 
@@ -146,14 +147,14 @@ def limits() -> Table:
     """Very large trials, and start-up."""
 
     def start(*command: str) -> str:
-        return shown(fastest(lambda: subprocess.run(command, capture_output=True, check=True), 3, time.perf_counter))
+        return shown(timer(partial(subprocess.run, command, capture_output=True, check=True), time.perf_counter, 3)())
 
     g0, g1 = np.random.default_rng(0).random((2, 1_000_000))
-    seconds, peak = map(float, subprocess.check_output([sys.executable, "-c", _PEAK_MEMORY]).split())
+    spent, peak = map(float, subprocess.check_output([sys.executable, "-c", _PEAK_MEMORY]).split())
     megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
     rows = [
-        ["mbcb, a million patients", shown(fastest(lambda: metrics.mbcb(g0, g1), 3)), "1 s"],
-        ["Matching 100,000 patients, whole process", f"{megabytes:.0f} MB, {shown(seconds)}", "1 GB"],
+        ["mbcb, a million patients", shown(timer(lambda: metrics.mbcb(g0, g1))()), "1 s"],
+        ["Matching 100,000 patients, whole process", f"{megabytes:.0f} MB, {shown(spent)}", "1 GB"],
         ["iteval-lab --help", start(str(Path(sys.executable).with_name("iteval-lab")), "--help"), "0.5 s"],
         ["import iteval_lab", start(sys.executable, "-c", "import iteval_lab"), "1 s"],
         ["The same, and loading validate", start(sys.executable, "-c", "from iteval_lab import validate"), "–"],
@@ -165,16 +166,17 @@ def workers() -> Table:
     """Wall time with one worker and two, including their start and the fits on the whole trial."""
     trial, models = stroke_trial(), GAMS | {"M3": il.CausalForest(400)}
     il.validate(models, trial, n_boot=0)
-    one, two = (
-        fastest(
-            lambda n=n: il.validate(models, trial, n_boot=80, cv_repeats=0, n_jobs=n, progress=False),
-            1,
-            time.perf_counter,
-        )
-        for n in (1, 2)
-    )
-    row = ["80 replicates of M1, M2 and M3 with 400 trees", shown(one), shown(two), f"{one / two:.2f}", "1.8"]
-    return Table("Two workers", ["Work", "One", "Two", "Times faster", "Target"], [row], synthetic=True)
+
+    def run(n_jobs: int) -> float:
+        work = partial(il.validate, models, trial, n_boot=80, cv_repeats=0, n_jobs=n_jobs, progress=False)
+        return seconds(work, time.perf_counter)
+
+    row = [
+        "80 replicates of M1, M2 and M3 with 400 trees",
+        *in_turn(partial(run, 2), partial(run, 1), 3).cells(),
+        "1.8",
+    ]
+    return Table("Two workers", ["Work", "Two", "One", "Times faster", "Target"], [row], synthetic=True)
 
 
 if __name__ == "__main__":
