@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,7 +68,7 @@ def read_ist3(path: str | os.PathLike[str]) -> Trial:
     return trial.described(*notes, name=name, checksum=raw.checksum)
 
 
-def stroke_trial(y: np.ndarray, alteplase: np.ndarray, covariates: pd.DataFrame, **options: object) -> Trial:
+def stroke_trial(y: np.ndarray, alteplase: np.ndarray, covariates: pd.DataFrame, **options: Any) -> Trial:
     """A trial under the names of the paper's analysis."""
     arm = pd.Series(alteplase).map({1: "alteplase", 0: "control"})
     frame = covariates.assign(**{OUTCOME: y, "arm": arm})
