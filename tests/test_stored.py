@@ -12,7 +12,7 @@ from iteval_lab.reporting import analyse, read_inputs, render
 from iteval_lab.reporting.parameters import read_parameters
 
 STORED = Path(__file__).with_name("stored")
-each_version = pytest.mark.parametrize("folder", sorted(STORED.iterdir()), ids=lambda folder: folder.name)
+each_version = pytest.mark.parametrize("folder", sorted(STORED.glob("v*")), ids=lambda folder: folder.name)
 
 
 @each_version
