@@ -5,9 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 import iteval_lab as il
-from iteval_lab.reporting.ist3_report import allowed_distance
+from iteval_lab.measures.register import LABELS
+from iteval_lab.reporting.sections.ist3_report import allowed_distance
+from iteval_lab.results.rows import VALIDATIONS
 from iteval_lab.table import Table, number
-from iteval_lab.validation.tables import LABELS, VALIDATIONS
 
 STROKE = Path(__file__).parents[1] / "tests" / "reference" / "stroke"
 

@@ -12,9 +12,10 @@ from typing import Any, NoReturn
 
 from iteval_lab import __version__
 from iteval_lab.errors import ItevalError, ItevalWarning, listing
+from iteval_lab.options import MAPPINGS, OPTIONS
 
-_MODELLING = ("models", "reference", "n_trees", "threshold", "held_out")
-_RUNNING = ("n_boot", "cv_folds", "cv_repeats", "seed", "n_jobs", "checkpoint", "scheduler")
+_READ_AS: dict[str, dict] = {"N": {"type": int}, "X": {"type": float}}
+_READ_AS |= dict.fromkeys(("V", *MAPPINGS), {"action": "append"})
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,62 +40,35 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", required=True, metavar="DIR", help="the folder for the report")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to send replicates to")
 
-    validate = command("validate", _analyse, "fit models on a trial and validate them")
-    _add_shared(validate)
-    add = validate.add_argument_group("models").add_argument
-    add("--models", default="glm", metavar="A,B", help="glm (default), gam, forest, a plug-in, or a YAML mapping")
-    add("--external", metavar="FILE", help="a second trial to validate in")
-    add("--external-subset", action="append", metavar="C=V", help="the rows of the external trial, in either file")
-    add("--cv-folds", type=int, default=5, metavar="N", help="folds of the cross-validation (default 5)")
-    add("--cv-repeats", type=int, metavar="N", help="its repeats (default 3)")
-
-    evaluate = command("evaluate", _analyse, "validate predictions that are columns of the file")
-    _add_shared(evaluate)
-    add = evaluate.add_argument_group("predictions").add_argument
-    add("--g0", metavar="C", help="the predicted outcome under control")
-    add("--g1", metavar="C", help="the predicted outcome under treatment")
-    add("--effect", metavar="C", help="the predicted effect, treated minus control, if that is all there is")
-    add("--apparent", dest="held_out", action="store_false", help="the model was fitted on these same patients")
-
+    _add_options(command("validate", _analyse, "fit models on a trial and validate them"), "validate")
+    _add_options(evaluate := command("evaluate", _analyse, "validate existing predictions"), "evaluate")
+    evaluate.add_argument(
+        "--apparent", dest="held_out", action="store_false", help="they were fitted on these patients"
+    )
     command("new", _new, "start an analysis folder").add_argument("folder", metavar="DIR")
     return parser
 
 
-def _add_shared(parser: argparse.ArgumentParser) -> None:
+def _add_options(parser: argparse.ArgumentParser, command: str) -> None:
     parser.add_argument("data", metavar="FILE", help="a CSV, TSV, xlsx, SAS, SPSS, Stata or Parquet file")
-    add = parser.add_argument_group("reading the trial (C is a column, V a value or several with commas)").add_argument
-    add("--outcome", required=True, metavar="C")
-    add("--outcome-is", required=True, choices=("bad", "good"), help="what the event, or a higher value, is")
-    add("--treatment", required=True, metavar="C")
-    add("--covariates", metavar="A,B", help="baseline columns; put a name that has a comma in double quotes")
-    add("--treated", action="append", metavar="V", help="the treated arm")
-    add("--control", action="append", metavar="V", help="the control arm")
-    add("--event", action="append", metavar="V", help="the outcome's event")
-    add("--outcome-type", choices=("binary", "continuous"), help="where the values leave it in doubt")
-    add("--categorical", metavar="A,B", help="covariates whose numbers are codes")
-    add("--subset", action="append", metavar="C=V", help="keep only these rows")
-    add("--missing", choices=("drop", "impute", "error"), help="what to do with incomplete rows (default drop)")
-    add("--missing-codes", action="append", metavar="C=V", help="further values that mean missing")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, where in doubt")
-    add("--encoding", help="the text encoding, where in doubt")
-    add("--sheet", help="the worksheet, where in doubt")
-    add("--synthetic", action="store_true", help="mark the results as from synthetic data")
-    add = parser.add_argument_group("running").add_argument
-    add("--reference", metavar="MODEL", help="the reference model for mbcb and calibration")
-    add("--n-boot", type=int, metavar="N", help="resamples (default 1000; 0 for point estimates)")
-    add("--n-trees", type=int, metavar="N", help="trees in a forest (default 2000)")
-    add("--threshold", type=float, default=0.0, metavar="X", help="treat above this predicted benefit (default 0)")
-    add("--seed", type=int, default=0, metavar="N")
-    add("--n-jobs", type=int, default=-1, metavar="N", help="worker processes (default one per core)")
-    add("--checkpoint", metavar="DIR", help="keep finished replicates here, and continue from them")
-    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler to send replicates to")
-    add("--format", choices=("table", "csv", "json"), default="table")
+    parser.add_argument("--format", choices=("table", "csv", "json"), default="table")
+    reading = parser.add_argument_group("reading the trial (C is a column, V a value or several with commas)")
+    running = parser.add_argument_group("running")
+    for option in (option for option in OPTIONS.values() if option.only in ("", command)):
+        how: dict[str, Any] = {"action": "store_true"}
+        if option.takes:
+            how = {"metavar": None if option.takes == "WORD" else option.takes, "choices": option.choices or None}
+            how |= {"default": option.default if option.step == "run" else None} | _READ_AS.get(option.takes, {})
+        text = option.help + (f" (default {option.default})" if option.default else "")
+        (running if option.step == "run" else reading).add_argument(
+            option.flag, help=text, required=option.required, **how
+        )
 
 
 def _report(notebook: str, p: list[list[str]], params: str | None, out: str, scheduler: str | None) -> None:
-    from iteval_lab.reporting.batch import render_batch
-    from iteval_lab.reporting.parameters import Typed, read_parameters
-    from iteval_lab.reporting.rendering import render
+    from iteval_lab.reporting.rendering.batch import render_batch
+    from iteval_lab.reporting.rendering.notebook import render
+    from iteval_lab.reporting.rendering.parameters import Typed, read_parameters
 
     stored = read_parameters(params) if params else {}
     typed = {name: Typed(value) for name, value in p} | ({"scheduler": Typed(scheduler)} if scheduler else {})
@@ -112,29 +86,28 @@ def _by_column(flag: str, pairs: list[str] | None) -> dict[str, list[str]] | Non
     found: dict[str, list[str]] = {}
     for column, equals, value in (pair.partition("=") for pair in pairs or ()):
         if not equals:
-            raise ItevalError(f"--{flag.replace('_', '-')} takes COLUMN=VALUE, not '{column}'.")
+            raise ItevalError(f"{OPTIONS[flag].flag} takes COLUMN=VALUE, not '{column}'.")
         found.setdefault(column, []).append(value)
     return found or None
 
 
 def _analyse(format: str, **given: Any) -> None:
-    from iteval_lab.reporting.analysis import analyse, read_inputs
-    from iteval_lab.reporting.describe import case_mix
+    from iteval_lab.reporting.analysis import analyse, options_in, read_inputs
+    from iteval_lab.reporting.rendering.parameters import parse_yaml
+    from iteval_lab.reporting.sections.describe import case_mix
     from iteval_lab.table import frame_to_csv
 
     if "g0" in given and not (given["g0"] or given["g1"] or given["effect"]):
         raise ItevalError("Name the columns of predictions: --g0 and --g1, or --effect.")
-    for flag in {"subset", "external_subset", "missing_codes"} & set(given):
-        given[flag] = _by_column(flag, given[flag])
-    for flag in ("models", "reference"):
-        if (given.get(flag) or "").lstrip().startswith(("{", "[")):
-            from iteval_lab.reporting.parameters import parse_yaml
-
-            given[flag] = parse_yaml(given[flag], f"--{flag}")
-    options = {key: given.pop(key) for key in _MODELLING + _RUNNING if key in given}
+    for name, value in given.items():
+        if OPTIONS[name].takes in MAPPINGS:
+            given[name] = _by_column(name, value)
+        elif OPTIONS[name].takes == "MODEL" and (value or "").lstrip().startswith(("{", "[")):
+            given[name] = parse_yaml(value, OPTIONS[name].flag)
+    reading, options = options_in(given)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ItevalWarning)  # the summary of the trial says it all
-        inputs = read_inputs(**given)
+        inputs = read_inputs(**reading)
     for trial in filter(None, (inputs.trial, inputs.external)):
         print(trial, end="\n\n", file=sys.stderr)
     result = analyse(inputs, preset="paper", **options)

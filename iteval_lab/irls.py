@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.linalg.lapack import dposv, dpotrf
 
+from iteval_lab.compiling import compiled
 from iteval_lab.errors import ItevalError
 
 _MAX_STEPS = 200
@@ -95,7 +95,7 @@ def regress(
     raise ItevalError("The logistic regression did not converge. Use fewer covariates, or merge rare categories.")
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _terms(
     eta: np.ndarray, small: np.ndarray, y: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:

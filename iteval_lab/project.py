@@ -5,7 +5,7 @@ from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 
 from iteval_lab.errors import ItevalError, listing
-from iteval_lab.reporting.rendering import NOTEBOOKS, notebook_path
+from iteval_lab.reporting.rendering.notebook import NOTEBOOKS, notebook_path
 
 _TEMPLATE = {
     "README.md": "README.md",

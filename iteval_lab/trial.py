@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from iteval_lab.coding import Coding
 from iteval_lab.errors import ItevalError, check_choice, counted, listing
+from iteval_lab.outcomes import BINARY, Outcome, kind_of
 from iteval_lab.table import Table
 
 
@@ -37,22 +38,6 @@ def vectors(**named: ArrayLike) -> list[np.ndarray]:
     return arrays
 
 
-def check_risks(**named: np.ndarray) -> None:
-    """Refuse values outside [0, 1]."""
-    for name, risks in named.items():
-        if risks.min() < 0 or risks.max() > 1:
-            raise ItevalError(
-                f"{name} must hold risks between 0 and 1, but runs from {risks.min():.4g} to {risks.max():.4g}. "
-                "Give probabilities, not percentages or log odds."
-            )
-
-
-def check_risk_differences(effect: np.ndarray) -> None:
-    """Refuse values outside [-1, 1]."""
-    if np.abs(effect).max() > 1:
-        raise ItevalError("Effects on a binary outcome must lie between -1 and 1. Give risk differences, g1 - g0.")
-
-
 def check_arms(treatment: np.ndarray) -> np.ndarray:
     """Who was treated, as booleans; refuses other codes than 0 and 1, and an empty arm."""
     treated = treatment == 1
@@ -66,22 +51,6 @@ def check_arms(treatment: np.ndarray) -> np.ndarray:
             "Check the treatment column, and any subset."
         )
     return treated
-
-
-def check_outcome(y: np.ndarray) -> bool:
-    """Whether the outcome is binary; refuses a constant one, and two values other than 0 and 1."""
-    low, high = y.min(), y.max()
-    if low == high:
-        raise ItevalError(
-            f"The outcome is constant ({low:g} for everyone), so there is nothing to predict. "
-            "Check the outcome column, and which value is the event."
-        )
-    two_valued = bool(((y == low) | (y == high)).all())
-    if two_valued and (low, high) != (0, 1):
-        raise ItevalError(
-            f"The outcome takes two values, {low:g} and {high:g}. Code the event as 1 and the other as 0."
-        )
-    return two_valued
 
 
 def benefit_sign(outcome_is: str) -> int:
@@ -135,7 +104,7 @@ class Trial(_Immutable):
     matrix: np.ndarray
     coding: Coding
     outcome_is: str
-    is_binary: bool
+    kind: Outcome
     about: About
     _frame: pd.DataFrame
     _rows: np.ndarray
@@ -162,7 +131,7 @@ class Trial(_Immutable):
         self.__setstate__(
             {
                 "treatment": check_arms(treatment).astype(int),
-                "is_binary": check_outcome(y),
+                "kind": kind_of(y),
                 "y": y.copy(),
                 "matrix": matrix,
                 "coding": coding,
@@ -172,6 +141,11 @@ class Trial(_Immutable):
                 "_rows": np.arange(len(y)),
             }
         )
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether `y` is 0 or 1."""
+        return self.kind.name == BINARY.name
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -212,9 +186,8 @@ class Trial(_Immutable):
         about, rows = self.about, []
         for arm, label in ((1, about.treated), (0, about.control)):
             y = self.y[self.treatment == arm]
-            mean = y.mean() if len(y) else np.nan
-            rows.append([label, f"{len(y):,}", f"{y.sum():,.0f} ({mean:.1%})" if self.is_binary else f"{mean:.4g}"])
-        header = ["Arm", "Patients", f"{'' if self.is_binary else 'Mean '}{about.outcome} ({self.outcome_is})"]
+            rows.append([label, f"{len(y):,}", self.kind.summary(y) if len(y) else "–"])
+        header = ["Arm", "Patients", f"{about.outcome} ({self.outcome_is})"]
         notes = [f"Covariates: {listing(self.coding.levels, 40) or 'none'}.", *about.notes]
         return Table(about.name, header, rows, notes, synthetic=about.synthetic)
 
@@ -301,8 +274,7 @@ def check_predictions(predictions: object, trial: Trial) -> Predictions:
             f"The lengths differ: {len(predictions):,} predictions for {len(trial):,} patients. Give one per patient; "
             "read_predictions keeps the two aligned when rows are dropped."
         )
-    if trial.is_binary and predictions.has_risks:
-        check_risks(g0=predictions.g0, g1=predictions.g1)
-    elif trial.is_binary:
-        check_risk_differences(predictions.effect)
+    trial.kind.check(
+        **{"g0": predictions.g0, "g1": predictions.g1} if predictions.has_risks else {"effect": predictions.effect}
+    )
     return predictions

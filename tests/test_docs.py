@@ -9,8 +9,8 @@ from conftest import ROOT
 
 from iteval_lab.cli import _parser
 from iteval_lab.models.registry import make_models
-from iteval_lab.reporting.parameters import Typed, checked, declared, parse_yaml
-from iteval_lab.reporting.rendering import read_notebook
+from iteval_lab.reporting.rendering.notebook import read_notebook
+from iteval_lab.reporting.rendering.parameters import Typed, checked, declared, parse_yaml
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

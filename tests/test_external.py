@@ -7,7 +7,7 @@ from scipy.special import expit, logit
 
 import iteval_lab as il
 from iteval_lab.reporting import analyse, read_inputs
-from iteval_lab.reporting.parameters import read_parameters
+from iteval_lab.reporting.rendering.parameters import read_parameters
 from iteval_lab.simulation import DGM1
 
 IST1 = next((p for p in (ROOT / "data/ist1.csv", ROOT.parent / "shared/data/ist1.csv") if p.is_file()), None)

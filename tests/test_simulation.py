@@ -8,7 +8,7 @@ from scipy.stats import trimboth
 
 import iteval_lab as il
 from iteval_lab.datasets import published
-from iteval_lab.reporting.conclusions import conclusions
+from iteval_lab.reporting.sections.conclusions import conclusions
 from iteval_lab.simulation import DGM1, DGM2, run_recalibration, run_study
 
 STORED = pd.read_csv(REFERENCE / "simulation.csv")

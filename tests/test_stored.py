@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from iteval_lab.reporting import analyse, read_inputs, render
-from iteval_lab.reporting.parameters import read_parameters
+from iteval_lab.reporting.rendering.parameters import read_parameters
 
 STORED = Path(__file__).with_name("stored")
 each_version = pytest.mark.parametrize("folder", sorted(STORED.glob("v*")), ids=lambda folder: folder.name)

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 import iteval_lab as il
 from iteval_lab.reporting import plots
-from iteval_lab.reporting.parameters import Typed, checked, declared, read_parameters
-from iteval_lab.reporting.rendering import read_notebook
+from iteval_lab.reporting.rendering.notebook import read_notebook
+from iteval_lab.reporting.rendering.parameters import Typed, checked, declared, read_parameters
 from iteval_lab.table import Table
 
 TRIAL = [

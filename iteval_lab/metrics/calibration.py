@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from iteval_lab.errors import ItevalError, check_choice
 from iteval_lab.irls import regress
-from iteval_lab.metrics.inputs import TINY, Observed, checked
+from iteval_lab.metrics.inputs import Observed, checked
 from iteval_lab.metrics.rounding import stored_error, varies, varies_beyond_noise
-from iteval_lab.trial import check_risk_differences
+from iteval_lab.outcomes import TINY, Outcome
 
 EXTREME = 1e-6  # nearer than this to 0 or 1, rounding spoils a risk's log odds
 
@@ -22,12 +22,6 @@ class Calibration:
 
     intercept: float
     slope: float
-
-
-def logit(risk: np.ndarray) -> np.ndarray:
-    """Log odds, kept finite."""
-    risk = np.minimum(np.maximum(risk, TINY), 1 - TINY)
-    return np.log(risk / (1 - risk))
 
 
 def is_extreme(g0: np.ndarray, g1: np.ndarray) -> np.ndarray:
@@ -48,7 +42,7 @@ def calibration(
     data, response, offset, effect, precision = _problem(y, treatment, g0, g1, reference)
     rows = slice(None) if arm == "both" else data.treated == (arm == "treated")
     effect, precision = effect[rows], precision[rows]
-    return _line(data.sign[rows], effect, response[rows], offset[rows], 1.0, varies(effect, precision), data.binary)
+    return _line(data.sign[rows], effect, response[rows], offset[rows], 1.0, varies(effect, precision), data.kind)
 
 
 def calibration_in_the_large(
@@ -56,7 +50,7 @@ def calibration_in_the_large(
 ) -> float:
     """The intercept of `calibration` with the slope fixed at 1: the average error of the effects. 0 is perfect."""
     data, response, offset, effect, _ = _problem(y, treatment, g0, g1, reference)
-    return _line(data.sign, effect, response, offset + data.sign * effect, 1.0, False, data.binary).intercept
+    return _line(data.sign, effect, response, offset + data.sign * effect, 1.0, False, data.kind).intercept
 
 
 def calibration_effect_only(y: ArrayLike, treatment: ArrayLike, effect: ArrayLike) -> Calibration:
@@ -66,11 +60,15 @@ def calibration_effect_only(y: ArrayLike, treatment: ArrayLike, effect: ArrayLik
     outcome that is the log odds, and h = 4 artanh(effect); for a continuous one it is y less its mean, and h = effect.
     """
     data, (effect,) = checked(y, treatment, effect=effect)
-    if data.binary:
-        check_risk_differences(effect)
-    half = logit((1 + effect) / 2) if data.binary else effect / 2
-    offset = 0.0 if data.binary else float(np.average(data.y, weights=data.weight))
-    return _line(data.sign, half, data.y, offset, data.weight / 2, varies_beyond_noise(effect), data.binary)
+    data.kind.check(effect=effect)
+    half = half_effect(effect, data.kind)
+    offset = 0.0 if data.kind.logistic else float(np.average(data.y, weights=data.weight))
+    return _line(data.sign, half, data.y, offset, data.weight / 2, varies_beyond_noise(effect), data.kind)
+
+
+def half_effect(effect: np.ndarray, kind: Outcome) -> np.ndarray:
+    """h / 2 of the effect-only line: where an effect split evenly about the middle puts the treated."""
+    return kind.link(kind.inverse(np.zeros(1)) + effect / 2)
 
 
 def _problem(
@@ -80,23 +78,20 @@ def _problem(
     given = {} if reference is None else dict(zip(("r0", "r1"), reference, strict=True))
     data, (g0, g1, *others) = checked(y, treatment, g0=g0, g1=g1, **given)
     r0, r1 = others or (g0, g1)
-    offset = np.where(data.treated, r0, r1)
-    if not data.binary:
-        return data, data.y, offset, *scaled_effect(g0, g1, False)
-    response = data.y if reference is None else np.where(data.treated, r1, r0)
-    return data, response, logit(offset), *scaled_effect(g0, g1, True)
+    response = np.where(data.treated, r1, r0) if others and data.kind.logistic else data.y
+    return data, response, data.kind.link(np.where(data.treated, r0, r1)), *scaled_effect(g0, g1, data.kind)
 
 
-def scaled_effect(g0: np.ndarray, g1: np.ndarray, binary: bool) -> tuple[np.ndarray, np.ndarray]:
+def scaled_effect(g0: np.ndarray, g1: np.ndarray, kind: Outcome) -> tuple[np.ndarray, np.ndarray]:
     """The log odds ratio or, for a continuous outcome, the difference; and how far rounding may have moved each."""
     error = stored_error(g0, g1)
     if (g1 > g0).any() and (g1 < g0).any():  # rounding keeps order, so it cannot give one effect both signs
         error = np.minimum(error, 1e-12 * np.abs([g0, g1]).max())
-    if not binary:
+    if not kind.logistic:
         return g1 - g0, error.sum(axis=0)
     room = np.minimum([g0, g1], [1 - g0, 1 - g1]) - error
     moved = (error / np.maximum(room * (1 - room), TINY)).sum(axis=0) + 1e-7
-    return logit(g1) - logit(g0), np.where(is_extreme(g0, g1), np.inf, moved)
+    return kind.link(g1) - kind.link(g0), np.where(is_extreme(g0, g1), np.inf, moved)
 
 
 def _line(
@@ -106,13 +101,13 @@ def _line(
     offset: np.ndarray | float,
     weights: np.ndarray | float,
     with_slope: bool,
-    binary: bool,
+    kind: Outcome,
 ) -> Calibration:
     centre = effect.mean() if with_slope else 0.0  # keeps the fit well conditioned when effects barely vary
     x = np.array([sign, sign * (effect - centre)] if with_slope else [sign]).T
     ideal = np.array([centre, 1.0]) if with_slope and np.abs(effect).max() < 5 else None  # usually the nearer start
-    fit = regress(x, response, logistic=binary, offset=offset, weights=weights, start=ideal)
-    if fit.diverged or (binary and np.abs(fit.hessian).max() < 1e-8):
+    fit = regress(x, response, logistic=kind.logistic, offset=offset, weights=weights, start=ideal)
+    if fit.diverged or (kind.logistic and np.abs(fit.hessian).max() < 1e-8):
         raise ItevalError("The calibration fit diverged: the predictions separate the outcomes. Use more patients.")
     if not with_slope:
         return Calibration(float(fit.coef[0]), np.nan)

@@ -1,9 +1,9 @@
 """Harrell's c in O(n log n), for many samples at once."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from iteval_lab.compiling import compiled
 from iteval_lab.trial import vectors
 
 
@@ -33,7 +33,7 @@ def ranks_of(values: np.ndarray) -> np.ndarray:
     return ranks
 
 
-@njit(cache=True)
+@compiled
 def _count(score: np.ndarray, rank: np.ndarray, order: np.ndarray, n_ranks: int) -> np.ndarray:
     """Walk each row by rising score, setting every value against those with a strictly lower score."""
     n_rows, n = score.shape

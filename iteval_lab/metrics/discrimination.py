@@ -10,7 +10,8 @@ from iteval_lab.metrics.inputs import checked, tie_starts
 from iteval_lab.metrics.matching import Pairs, match_pairs
 from iteval_lab.metrics.rank_matching import rank_matched_c
 from iteval_lab.metrics.rounding import effect_of, steady
-from iteval_lab.trial import check_risks, vectors
+from iteval_lab.outcomes import BINARY, CONTINUOUS, Outcome
+from iteval_lab.trial import vectors
 
 
 def cben_delta(
@@ -70,19 +71,17 @@ def mbcb(
     g0, g1, r0, r1, *weight = vectors(g0=g0, g1=g1, r0=r0, r1=r1, **({} if weights is None else {"weights": weights}))
     if weight and (continuous or weight[0].min() < 0):
         raise ItevalError("weights must not be negative, and apply to binary outcomes only. Correct or omit them.")
-    if continuous:
-        return np.nan if reference is None else continuous_mbcb(effect_of(g0, g1, False), r0, r1)
-    check_risks(g0=g0, g1=g1, r0=r0, r1=r1)
-    return binary_mbcb(effect_of(g0, g1, True), r0, r1, weight[0] if weight else 1.0)
+    kind = CONTINUOUS if continuous else BINARY
+    kind.check(g0=g0, g1=g1, r0=r0, r1=r1)
+    return np.nan if continuous and reference is None else model_based_c(effect_of(g0, g1, kind), r0, r1, kind, *weight)
 
 
-def continuous_mbcb(effect: np.ndarray, r0: np.ndarray, r1: np.ndarray) -> float:
-    """`mbcb` of checked effects on a continuous outcome."""
-    return concordance(effect, effect_of(r0, r1, False))
-
-
-def binary_mbcb(effect: np.ndarray, r0: np.ndarray, r1: np.ndarray, weights: np.ndarray | float = 1.0) -> float:
-    """`mbcb` of checked effects on a binary outcome."""
+def model_based_c(
+    effect: np.ndarray, r0: np.ndarray, r1: np.ndarray, kind: Outcome, weights: np.ndarray | float = 1.0
+) -> float:
+    """`mbcb` of checked effects."""
+    if not kind.logistic:
+        return concordance(effect, effect_of(r0, r1, kind))
     down, same, up = (weights * chance for chance in individual_effect_chances(r0, r1))
     with_itself = down @ (same + up) + same @ up
     order = np.argsort(effect)

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from iteval_lab.trial import check_arms, check_outcome, check_risks, vectors
-
-TINY = 1e-12  # risks are kept this far from 0 and 1 wherever a logarithm is taken
+from iteval_lab.outcomes import Outcome, kind_of
+from iteval_lab.trial import check_arms, vectors
 
 
 class Observed(NamedTuple):
@@ -15,7 +14,7 @@ class Observed(NamedTuple):
 
     y: np.ndarray
     treated: np.ndarray
-    binary: bool
+    kind: Outcome
 
     @property
     def sign(self) -> np.ndarray:
@@ -32,9 +31,8 @@ class Observed(NamedTuple):
 def checked(y: ArrayLike, treatment: ArrayLike, **predicted: ArrayLike) -> tuple[Observed, list[np.ndarray]]:
     """The observed data and the predictions. With a binary outcome, all but `effect` must be risks."""
     y, treatment, *arrays = vectors(y=y, treatment=treatment, **predicted)
-    data = Observed(y, check_arms(treatment), check_outcome(y))
-    if data.binary:
-        check_risks(**{name: array for name, array in zip(predicted, arrays, strict=True) if name != "effect"})
+    data = Observed(y, check_arms(treatment), kind_of(y))
+    data.kind.check(**{name: array for name, array in zip(predicted, arrays, strict=True) if name != "effect"})
     return data, arrays
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from numba import njit
 from numpy.typing import ArrayLike
 
 from iteval_lab.coding import Coding
+from iteval_lab.compiling import compiled
 from iteval_lab.errors import ItevalError
 from iteval_lab.trial import check_arms, vectors
 
@@ -61,7 +61,7 @@ def _whitened(x: np.ndarray, treated: np.ndarray) -> np.ndarray:
     return (x[:, varies] / scale) @ rotation
 
 
-@njit(cache=True)
+@compiled
 def _greedy(seekers: np.ndarray, points: np.ndarray) -> np.ndarray:
     """For each seeker in turn, the position of the nearest unused point. Node k has children 2k and 2k + 1."""
     n, dims = points.shape
@@ -119,7 +119,7 @@ def _greedy(seekers: np.ndarray, points: np.ndarray) -> np.ndarray:
     return found
 
 
-@njit(cache=True)
+@compiled
 def _enclose(points: np.ndarray, start: int, stop: int, low: np.ndarray, high: np.ndarray, node: int) -> None:
     for d in range(points.shape[1]):
         least, most = np.inf, -np.inf
@@ -128,14 +128,14 @@ def _enclose(points: np.ndarray, start: int, stop: int, low: np.ndarray, high: n
         low[node, d], high[node, d] = least, most
 
 
-@njit(cache=True)
+@compiled
 def _swap(points: np.ndarray, ids: np.ndarray, i: int, j: int) -> None:
     ids[i], ids[j] = ids[j], ids[i]
     for d in range(points.shape[1]):
         points[i, d], points[j, d] = points[j, d], points[i, d]
 
 
-@njit(cache=True)
+@compiled
 def _partition(points: np.ndarray, ids: np.ndarray, first: int, last: int, middle: int, d: int) -> None:
     """Quickselect: no point before `middle` exceeds any from it on, along dimension `d`."""
     while first < last:

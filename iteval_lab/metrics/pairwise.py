@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from iteval_lab.errors import ItevalError
 from iteval_lab.metrics.discrimination import individual_effect_chances
-from iteval_lab.metrics.inputs import TINY, checked
+from iteval_lab.metrics.inputs import checked
 from iteval_lab.metrics.matching import Pairs, match_pairs
+from iteval_lab.outcomes import TINY
 from iteval_lab.trial import benefit_sign
 
 Covariates: TypeAlias = ArrayLike | pd.DataFrame
@@ -56,7 +57,7 @@ def _losses(
     y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, covariates: Covariates
 ) -> tuple[float, float]:
     data, (g0, g1) = checked(y, treatment, g0=g0, g1=g1)
-    if not data.binary:
+    if "brier_for_benefit" not in data.kind.measures:
         raise ItevalError("This measure needs a binary outcome. For a continuous one, use e_for_benefit.")
     return pair_losses(data.y, g0, g1, match_pairs(treatment, covariates))
 

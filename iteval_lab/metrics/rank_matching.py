@@ -1,8 +1,8 @@
 """The c of pairs matched by rank, averaged over subsamples of the larger arm and over the order of ties."""
 
 import numpy as np
-from numba import njit
 
+from iteval_lab.compiling import compiled
 from iteval_lab.errors import check_whole
 from iteval_lab.metrics.concordance import concordances, ranks_of
 from iteval_lab.metrics.inputs import Observed, tie_starts
@@ -54,7 +54,7 @@ def _ordered(key: np.ndarray, term: np.ndarray, y: np.ndarray) -> Arm:
     return term, y, np.column_stack([start[mixed], last[mixed] + 1]).astype(np.int64)
 
 
-@njit(cache=True)
+@compiled
 def _draw(control: Arm, treated: Arm, n_subsamples: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     np.random.seed(seed)  # numba's own generator: NumPy's global one is untouched
     n_pairs = min(len(control[0]), len(treated[0]))
@@ -64,7 +64,7 @@ def _draw(control: Arm, treated: Arm, n_subsamples: int, seed: int) -> tuple[np.
     return score, observed
 
 
-@njit(cache=True)
+@compiled
 def _add_arm(arm: Arm, sign: float, score: np.ndarray, observed: np.ndarray) -> None:
     term, y, ties = arm[0].copy(), arm[1].copy(), arm[2]
     n, n_pairs = len(y), score.shape[1]

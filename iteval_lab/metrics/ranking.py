@@ -54,7 +54,7 @@ def _rates(
         raise ItevalError(NOT_HELD_OUT)
     data, (g0, g1) = checked(y, treatment, g0=g0, g1=g1)
     sign = benefit_sign(outcome_is)
-    return Ranking(sign * effect_of(g0, g1, data.binary), sign * effect_scores(data, g0, g1)).rates()
+    return Ranking(sign * effect_of(g0, g1, data.kind), sign * effect_scores(data, g0, g1)).rates()
 
 
 def effect_scores(data: Observed, g0: np.ndarray, g1: np.ndarray) -> np.ndarray:

@@ -5,15 +5,15 @@ from numpy.typing import ArrayLike
 
 from iteval_lab.errors import ItevalError
 from iteval_lab.metrics.concordance import concordance
-from iteval_lab.metrics.inputs import TINY
-from iteval_lab.trial import check_outcome, check_risks, vectors
+from iteval_lab.outcomes import BINARY, TINY, kind_of
+from iteval_lab.trial import vectors
 
 
 def _checked(y: ArrayLike, risk: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     y, risk = vectors(y=y, risk=risk)
-    if not check_outcome(y):
+    if kind_of(y) != BINARY:
         raise ItevalError("This measure needs a binary outcome. Code the event as 1 and its absence as 0.")
-    check_risks(risk=risk)
+    BINARY.check(risk=risk)
     return y, risk
 
 

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from iteval_lab.outcomes import Outcome
+
 _FEW = 20  # fewer values may look rounded, or constant, by chance
 
 
@@ -40,10 +42,10 @@ def steady(effect: np.ndarray) -> np.ndarray:
     return np.full(len(effect), effect.mean())
 
 
-def effect_of(g0: np.ndarray, g1: np.ndarray, binary: bool) -> np.ndarray:
+def effect_of(g0: np.ndarray, g1: np.ndarray, kind: Outcome) -> np.ndarray:
     """g1 - g0, with ties where the effects are equal but for floating-point noise."""
     effect = steady(g1 - g0)
-    if binary:
+    if kind.logistic:
         return effect
     # A linear model gives whole groups one effect, up to the rounding of two much larger numbers.
     step = np.ldexp(1.0, np.frexp(np.abs([g0, g1]).max())[1] - 36)

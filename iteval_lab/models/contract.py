@@ -1,11 +1,11 @@
 """The contract check for authors of models."""
 
 import cloudpickle
-import joblib
 import numpy as np
 import pandas as pd
 
 from iteval_lab.errors import ItevalError, reason
+from iteval_lab.hashing import state_hash
 from iteval_lab.models.protocol import Model
 from iteval_lab.trial import About, Predictions, Trial, check_predictions
 
@@ -54,14 +54,6 @@ def check_model(model: Model, trial: Trial | None = None, *, continuous: bool = 
 def _require(holds: bool) -> None:
     if not holds:
         raise AssertionError
-
-
-def state_hash(value: object) -> str:
-    """A hash of any object's state."""
-    try:
-        return joblib.hash(value)
-    except Exception:  # lambdas and local classes
-        return joblib.hash(cloudpickle.dumps(value))
 
 
 def _values(predictions: Predictions, trial: Trial) -> np.ndarray:

@@ -32,7 +32,7 @@ class _Fitted:
     def __init__(self, model: EffectLearner, trial: Trial, seed: int) -> None:
         from econml.grf import CausalForest
 
-        self._coding, self._binary, x = trial.coding, trial.is_binary, trial.matrix
+        self._coding, self._kind, x = trial.coding, trial.kind, trial.matrix
         self.estimator = seeded(deepcopy(model.estimator), seed)
         if isinstance(self.estimator, CausalForest):
             self.estimator.fit(x, trial.treatment, trial.y)
@@ -51,8 +51,8 @@ class _Fitted:
             learner = Learner(model.risk, x[controls], trial.y[controls], trial, seed)
             self._g0 = lambda covariates: learner(self._coding.encode(covariates))
             g0 = learner(x)
-        self.fitted = as_fitted(from_effect(g0, np.ravel(self._effect(x)), self._binary))
+        self.fitted = as_fitted(from_effect(g0, np.ravel(self._effect(x)), self._kind))
 
     def predict(self, covariates: Any) -> Predictions:
         effect = np.ravel(self._effect(self._coding.encode(covariates)))
-        return from_effect(self._g0(covariates), effect, self._binary)
+        return from_effect(self._g0(covariates), effect, self._kind)

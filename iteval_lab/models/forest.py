@@ -28,13 +28,13 @@ class CausalForest:
         """Grow the forests, on one thread."""
         from iteval_lab.models.trees import Forest
 
-        x, treated, binary = trial.matrix, trial.treatment == 1, trial.is_binary
+        x, treated, kind = trial.matrix, trial.treatment == 1, trial.kind
         if not x.shape[1] or min(treated.sum(), (~treated).sum()) < 4:
             raise ItevalError("A causal forest needs at least one covariate, and four patients in each arm.")
         # Trees break near-ties by rounding, so always grow them on the bad outcome: recoding then changes nothing.
-        origin, sign = (float(binary), -1.0) if trial.outcome_is == "good" else (0.0, 1.0)
+        origin, sign = (float(kind.logistic), -1.0) if trial.outcome_is == "good" else (0.0, 1.0)
         # EconML stops splitting below a fixed impurity, which would make the trees depend on the outcome's unit.
-        unit = 1.0 if binary else float(trial.y.std()) or 1.0
+        unit = kind.unit(trial.y)
         y = (origin + sign * trial.y) / unit
         seeds = np.random.SeedSequence(seed).generate_state(3)
 
@@ -45,7 +45,7 @@ class CausalForest:
         causal = Forest(x, centred, treated - treated.mean(), n_trees=self.n_trees, leaf=_EFFECT_LEAF, seed=seeds[2])
 
         def predictions(g0: np.ndarray, effect: np.ndarray) -> Predictions:
-            return from_effect(origin + sign * unit * g0, sign * unit * effect, binary)
+            return from_effect(origin + sign * unit * g0, sign * unit * effect, kind)
 
         def predict(matrix: np.ndarray) -> Predictions:
             return predictions(risk.predict(matrix), causal.predict(matrix))

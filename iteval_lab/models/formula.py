@@ -52,13 +52,13 @@ class _Fitted:
         if "treatment" not in self._spec.variables:
             raise ItevalError("The formula never uses the arm, so it predicts no effect. Add 'treatment' to it.")
         self._kept = independent_columns(x.T @ x)
-        family = sm.families.Binomial() if trial.is_binary else sm.families.Gaussian()
+        family = sm.families.Binomial() if trial.kind.logistic else sm.families.Gaussian()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # separation and non-convergence are reported below
             self.estimator = fit = sm.GLM(trial.y, design.iloc[:, self._kept].astype(float), family).fit()
         redundant = list(design.columns.delete(self._kept))
         mean = np.asarray(fit.mu)
-        separated = trial.is_binary and np.minimum(mean, 1 - mean).min() < 1e-8
+        separated = trial.kind.logistic and np.minimum(mean, 1 - mean).min() < 1e-8
         notes = check_fit(Fit(np.asarray(fit.params), mean, fit.deviance, x[:0], separated), trial, redundant)
         if not fit.converged:
             raise ItevalError("The regression did not converge. Simplify the formula, or merge rare categories.")

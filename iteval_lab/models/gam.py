@@ -8,7 +8,7 @@ import numpy as np
 from iteval_lab.errors import check_choice, check_flag, check_whole
 from iteval_lab.irls import independent_columns
 from iteval_lab.models.protocol import FittedModel, MatrixFit
-from iteval_lab.models.regression import check_fit, from_linear, standardiser
+from iteval_lab.models.regression import check_fit, standardiser
 from iteval_lab.trial import Predictions, Trial
 
 _FEWEST_VALUES = 5  # a covariate with fewer distinct values enters linearly
@@ -39,7 +39,7 @@ class GAM:
 
         from iteval_lab.models.penalties import choose_penalties
 
-        scaled, binary = standardiser(trial.matrix), trial.is_binary
+        scaled, kind = standardiser(trial.matrix), trial.kind
         z = scaled(trial.matrix)
         terms, sources = self._terms(z, ["treatment", *trial.coding.sources])
         features = _features(z, trial.treatment)
@@ -55,12 +55,12 @@ class GAM:
         lost = np.bincount(np.delete(owner, kept), minlength=len(terms))
         redundant = [sources[i] for i in range(len(terms)) if lost[i] > (i in splines)]
         penalties = np.array([(unit * (owner == i))[np.ix_(kept, kept)] for i in splines])
-        lambdas, fit = choose_penalties(x[kept].T, trial.y, penalties, binary)
+        lambdas, fit = choose_penalties(x[kept].T, trial.y, penalties, kind.logistic)
         notes = check_fit(fit, trial, redundant)
 
         for i, lam in zip(splines, lambdas, strict=True):
             terms[i].lam = [lam]
-        gam = (LogisticGAM if binary else LinearGAM)(terms, fit_intercept=False)
+        gam = (LogisticGAM if kind.logistic else LinearGAM)(terms, fit_intercept=False)
         gam._validate_params()
         gam.statistics_ = {"n_samples": len(trial), "m_features": features.shape[1]}
         gam.coef_ = np.zeros(len(owner))
@@ -68,7 +68,7 @@ class GAM:
 
         def predictions(matrices: list[np.ndarray]) -> Predictions:
             eta0, eta1 = ((matrix * gam.coef_[:, None]).sum(axis=0) for matrix in matrices)
-            return from_linear(eta0, eta1, binary)
+            return Predictions(kind.inverse(eta0), kind.inverse(eta1))
 
         def predict(matrix: np.ndarray) -> Predictions:
             return predictions(_model_matrices(gam.terms, scaled(matrix)))

@@ -50,9 +50,9 @@ class Learner:
 
         if isinstance(estimator, type) or not hasattr(estimator, "get_params"):
             raise ItevalError(f"Expected a scikit-learn estimator, such as LogisticRegression(), not {estimator!r}.")
-        self.binary, self.classifier = trial.is_binary, is_classifier(estimator)
+        self.kind, self.classifier = trial.kind, is_classifier(estimator)
         name = type(estimator).__name__
-        if self.classifier and not self.binary:
+        if self.classifier and not self.kind.logistic:
             raise ItevalError(f"{name} is a classifier, but the outcome is continuous. Use a regressor.")
         if self.classifier and not hasattr(estimator, "predict_proba"):
             raise ItevalError(f"{name} gives no probabilities. Wrap it in CalibratedClassifierCV.")
@@ -66,7 +66,7 @@ class Learner:
 
     def pair(self, g0: np.ndarray, g1: np.ndarray) -> Predictions:
         """Predictions from this kind of learner's output."""
-        return Predictions(g0, g1) if self.classifier else from_effect(g0, g1 - g0, self.binary)
+        return Predictions(g0, g1) if self.classifier else from_effect(g0, g1 - g0, self.kind)
 
 
 def seeded(estimator: Any, seed: int, depth: int = 6) -> Any:

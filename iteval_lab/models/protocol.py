@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
+from iteval_lab.outcomes import Outcome
 from iteval_lab.trial import Predictions, Trial
 
 RISK_FLOOR = 0.001
@@ -64,9 +65,9 @@ def as_fitted(predictions: Predictions, notes: tuple[str, ...] = ()) -> Predicti
     return Predictions(predictions.g0, predictions.g1, notes=(*notes, *predictions.notes), apparent=True)
 
 
-def from_effect(g0: np.ndarray, effect: np.ndarray, binary: bool) -> Predictions:
+def from_effect(g0: np.ndarray, effect: np.ndarray, kind: Outcome) -> Predictions:
     """g0 and g0 + effect. Risks are clipped to [0.001, 0.999], with a note that says for how many patients."""
-    if not binary:
+    if not kind.logistic:
         return Predictions(g0, g0 + effect)
     # On a binary grid, g1 - g0 and 1 - g are exact, so ties stay ties however the outcome is coded.
     risks = np.cumsum(np.round(np.array([g0, effect]) * _GRID), axis=0) / _GRID

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import expit
 
 from iteval_lab.errors import ItevalError, listing
 from iteval_lab.irls import Fit
 from iteval_lab.models.protocol import SEPARATION
-from iteval_lab.trial import Predictions, Trial
+from iteval_lab.trial import Trial
 
 
 def standardiser(matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
@@ -20,14 +19,9 @@ def standardiser(matrix: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     return lambda x: (x - low) * scale
 
 
-def from_linear(eta0: np.ndarray, eta1: np.ndarray, binary: bool) -> Predictions:
-    """Predictions from the linear predictors under control and treatment."""
-    return Predictions(expit(eta0), expit(eta1)) if binary else Predictions(eta0, eta1)
-
-
 def check_fit(fit: Fit, trial: Trial, redundant: list[object]) -> tuple[str, ...]:
     """Notes on a fit. One that reproduces every outcome is refused: it says nothing about risks."""
-    exact = np.abs(fit.mean - trial.y).max() < 1e-4 if trial.is_binary else len(fit.coef) >= len(trial)
+    exact = np.abs(fit.mean - trial.y).max() < 1e-4 if trial.kind.logistic else len(fit.coef) >= len(trial)
     if exact:
         raise ItevalError(
             "Complete separation: the covariates reproduce every outcome, so the model has no finite fit. "

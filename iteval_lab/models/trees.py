@@ -5,7 +5,8 @@ The trees are EconML's, grown from the same random numbers: a test holds the pre
 
 import numpy as np
 from econml.grf._base_grftree import GRFTree
-from numba import njit
+
+from iteval_lab.compiling import compiled
 
 _MAX_SEED = np.iinfo(np.int32).max
 
@@ -59,7 +60,7 @@ class Forest:
         return np.einsum("ij,ij->i", np.linalg.pinv(sums[:, k:].reshape(-1, k, k))[:, 0], sums[:, :k])
 
 
-@njit(cache=True)
+@compiled
 def _packed(
     left: np.ndarray, right: np.ndarray, feature: np.ndarray, threshold: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -73,7 +74,7 @@ def _packed(
     return links, threshold.copy()
 
 
-@njit(cache=True)
+@compiled
 def _add_leaves(
     links: np.ndarray,
     threshold: np.ndarray,

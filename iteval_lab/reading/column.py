@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iteval_lab.errors import ItevalError, check_choice, counted, listing
+from iteval_lab.errors import ItevalError, counted, listing
 from iteval_lab.reading import words
 from iteval_lab.reading.grid import Raw
 from iteval_lab.reading.numbers import evidence, parse
@@ -160,8 +160,6 @@ class Column:
 
 def columns_of(raw: Raw, decimal: str | None = None) -> dict[str, Column]:
     """The raw columns, with their numbers read. A decimal mark that the file leaves in doubt is an error."""
-    if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
     columns = {name: Column(name, cells, raw.rows, raw.labels.get(name, {})) for name, cells in raw.columns.items()}
     seen = {name: evidence(column.texts.values()) for name, column in columns.items()}
     in_file = {mark for marks, _ in seen.values() for mark in marks}

@@ -1,7 +1,7 @@
 """`read_trial` and `read_predictions`."""
 
-import inspect
 from collections.abc import Mapping, Sequence
+from inspect import Parameter, Signature
 from types import SimpleNamespace
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from iteval_lab.coding import Coding
-from iteval_lab.errors import ItevalError, check_choice, counted, listing
+from iteval_lab.errors import ItevalError, counted, listing
+from iteval_lab.options import READING
 from iteval_lab.reading import roles
 from iteval_lab.reading.column import Column, as_list, columns_of
 from iteval_lab.reading.covariates import covariate, impute, refuse_leaks, remark_on, remark_on_sentinels
@@ -18,49 +19,34 @@ from iteval_lab.reading.grid import Request
 from iteval_lab.reading.limits import check_limit
 from iteval_lab.reading.roles import Notes
 from iteval_lab.reading.words import fold
-from iteval_lab.trial import About, Predictions, Trial, benefit_sign, check_predictions
+from iteval_lab.trial import About, Predictions, Trial, check_predictions
 
 
-def read_trial(
-    source: Source,
-    *,
-    outcome: str,
-    outcome_is: str,
-    treatment: str,
-    covariates: Sequence[str] = (),
-    treated: Any = None,
-    control: Any = None,
-    event: Any = None,
-    missing_codes: Mapping[str, Any] | None = None,
-    subset: Mapping[str, Any] | None = None,
-    missing: str = "drop",
-    categorical: Sequence[str] = (),
-    outcome_type: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    name: str | None = None,
-    synthetic: bool = False,
-) -> Trial:
+def read_trial(source: Source, **options: Any) -> Trial:
     """Read a two-arm trial from a data frame, or a CSV, TSV, xlsx, SAS, SPSS, Stata or Parquet file.
 
     Names and values match whatever their letter case and spacing. The trial, when shown, says how it was read.
 
     Args:
-        outcome, treatment, covariates: Column names. Covariates must be measured before randomisation.
-        outcome_is: "bad" or "good": what the event, or a higher value, is for the patient.
-        treated, control, event: A value or a list of values, needed unless the column says plainly (0/1, yes/no,
-            "placebo"). Rows of any other arm are left out, and counted.
-        missing_codes: For each column, further values that mean missing.
-        subset: For each column, the value or values of the rows to keep.
-        missing: "drop" incomplete rows, "impute" covariates (rows without arm or outcome still go), or "error".
-        categorical: Covariates whose numbers are codes.
-        outcome_type: "binary" or "continuous", where the values leave it in doubt.
-        decimal, encoding, sheet: The decimal mark, text encoding and worksheet, where the file leaves them in doubt.
-        name: What to call the trial in reports.
-        synthetic: Whether to mark every table and figure as showing synthetic data.
     """
-    return _read(SimpleNamespace(**locals()), ())[0]
+    return _read(_completed(source, options), ())[0]
+
+
+_SIGNATURE = Signature(
+    [Parameter("source", Parameter.POSITIONAL_OR_KEYWORD)]
+    + [Parameter(o.name, Parameter.KEYWORD_ONLY, default=Parameter.empty if o.required else o.default) for o in READING]
+)
+read_trial.__signature__ = _SIGNATURE  # type: ignore[attr-defined]
+read_trial.__doc__ = f"{read_trial.__doc__}{'    '.join(f'    {o.name}: {o.help}{chr(10)}' for o in READING)}"
+
+
+def _completed(source: Source, options: Mapping[str, Any]) -> SimpleNamespace:
+    """The options, checked, with their defaults."""
+    bound = _SIGNATURE.bind(source, **options)
+    bound.apply_defaults()
+    for option in READING:
+        option.check(bound.arguments[option.name])
+    return SimpleNamespace(**bound.arguments)
 
 
 def read_predictions(
@@ -73,21 +59,15 @@ def read_predictions(
     given = {part: name for part, name in {"g0": g0, "g1": g1, "effect": effect}.items() if name is not None}
     if set(given) not in ({"g0", "g1"}, {"effect"}):
         raise ItevalError("Name the columns of both g0 and g1, or else that of effect alone.")
-    bound = inspect.signature(read_trial).bind(source, **options)
-    bound.apply_defaults()
-    trial, values = _read(SimpleNamespace(**bound.arguments), list(given.values()))
+    trial, values = _read(_completed(source, options), list(given.values()))
     return trial, check_predictions(Predictions(**dict(zip(given, values, strict=True))), trial)
 
 
 def _read(options: SimpleNamespace, predicted: Sequence[str]) -> tuple[Trial, list[Any]]:
     """The trial that `read_trial`'s arguments describe, and the `predicted` columns for its patients."""
     outcome, treatment, missing = options.outcome, options.treatment, options.missing
-    benefit_sign(options.outcome_is)
-    check_choice("missing", missing, ("drop", "impute", "error"))
-    if options.outcome_type is not None:
-        check_choice("outcome_type", options.outcome_type, ("binary", "continuous"))
     covariates, categorical = as_list(options.covariates), as_list(options.categorical)
-    subset, missing_codes = _mapping("subset", options.subset), _mapping("missing_codes", options.missing_codes)
+    subset, missing_codes = options.subset or {}, options.missing_codes or {}
     _check_names(outcome, treatment, covariates, categorical, predicted)
     named = {key: as_list(value) for key, value in subset.items()}
     for key, value in ((treatment, options.treated), (treatment, options.control), (outcome, options.event)):
@@ -137,12 +117,6 @@ def _read(options: SimpleNamespace, predicted: Sequence[str]) -> tuple[Trial, li
     )
     trial = Trial(y[keep], arm.holds(ones)[keep], frame, outcome_is=options.outcome_is, about=about)
     return trial, [column[keep] for column in extra]
-
-
-def _mapping(option: str, value: Any) -> Mapping[str, Any]:
-    if value is not None and not isinstance(value, Mapping):
-        raise ItevalError(f"{option} must map columns to values, as in {{COLUMN: [1, 2]}}, not {value!r}.")
-    return value or {}
 
 
 def _entries(by_column: Mapping[str, Any], column: str) -> list[Any]:

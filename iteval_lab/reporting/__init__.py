@@ -5,21 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from iteval_lab.reporting import plots
-    from iteval_lab.reporting.analysis import analyse, read_inputs
-    from iteval_lab.reporting.ist3_report import Ist3Report
-    from iteval_lab.reporting.rendering import render
-    from iteval_lab.reporting.simulation_report import SimulationReport
-    from iteval_lab.reporting.trial_report import TrialReport
+    from iteval_lab.reporting.analysis import analyse, options_in, read_inputs
+    from iteval_lab.reporting.rendering.notebook import render
+    from iteval_lab.reporting.sections.ist3_report import Ist3Report
+    from iteval_lab.reporting.sections.simulation_report import SimulationReport
+    from iteval_lab.reporting.sections.trial_report import TrialReport
 
-__all__ = ["Ist3Report", "SimulationReport", "TrialReport", "analyse", "plots", "read_inputs", "render"]
+__all__ = ["Ist3Report", "SimulationReport", "TrialReport", "analyse", "options_in", "plots", "read_inputs", "render"]
 
 _HOMES = {
-    "Ist3Report": "ist3_report",
-    "SimulationReport": "simulation_report",
-    "TrialReport": "trial_report",
+    "Ist3Report": "sections.ist3_report",
+    "SimulationReport": "sections.simulation_report",
+    "TrialReport": "sections.trial_report",
     "analyse": "analysis",
+    "options_in": "analysis",
     "read_inputs": "analysis",
-    "render": "rendering",
+    "render": "rendering.notebook",
 }
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from iteval_lab.datasets.examples import EXAMPLES
 from iteval_lab.errors import ItevalError, check_choice, check_whole, listing, warn
 from iteval_lab.models.registry import make_model, make_models
+from iteval_lab.options import OPTIONS
 from iteval_lab.reading import read_predictions, read_trial
 from iteval_lab.reporting.folders import checkpoint_folder
 from iteval_lab.trial import Predictions, Trial
@@ -32,6 +33,12 @@ class Inputs:
     description: str = ""
 
 
+def options_in(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The arguments of `read_inputs`, and those of `analyse`, among these values: in a notebook, its `globals()`."""
+    given = [(option, values[name]) for name, option in OPTIONS.items() if name in values]
+    return {o.name: v for o, v in given if o.step != "run"}, {o.name: v for o, v in given if o.step == "run"}
+
+
 def read_inputs(
     data: Any = None,
     *,
@@ -48,7 +55,7 @@ def read_inputs(
     `g0` and `g1`, or `effect`, name columns of predictions. The rest goes to `read_trial`, unless it is None.
     """
     options = {key: value for key, value in reading.items() if value is not None}
-    for key in ("covariates", "categorical"):
+    for key in (name for name, option in OPTIONS.items() if option.takes == "A,B"):
         if isinstance(options.get(key), str):
             options[key] = [name for name in next(csv.reader([options[key]], skipinitialspace=True), []) if name]
     description = ""
@@ -57,7 +64,7 @@ def read_inputs(
         description = example.description
         own_outcome = options.get("outcome", example.options["outcome"]) != example.options["outcome"]
         data, options = example.path, example.options | ({"outcome_is": None} if own_outcome else {}) | options
-    if absent := [key for key in ("outcome", "outcome_is", "treatment") if options.get(key) is None]:
+    if absent := [key for key, option in OPTIONS.items() if option.required and options.get(key) is None]:
         raise ItevalError(
             f"The analysis needs {listing(absent)}. Set outcome and treatment to column names, and"
             " outcome_is to bad or good: it has no default, since a wrong guess would reverse the advice."
@@ -73,10 +80,9 @@ def read_inputs(
     trial = read_trial(data, **options)
     if not is_external:
         return Inputs(trial, description=description)
-    kind = "binary" if trial.is_binary else "continuous"
     unmatched = options.get("subset") and external_subset is None
     categorical = [name for name, levels in trial.coding.levels.items() if levels is not None]
-    options |= {"subset": external_subset, "name": None, "outcome_type": kind, "categorical": categorical}
+    options |= {"subset": external_subset, "name": None, "outcome_type": trial.kind.name, "categorical": categorical}
     other = read_trial(data if external is None else external, **options)
     if unmatched:
         warn(note := "subset was not applied to the external file. To apply it there too, set external_subset.")

@@ -5,11 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from iteval_lab.errors import ItevalError
+from iteval_lab.measures.register import DECISIONS, LABELS
 from iteval_lab.metrics.ranking import NOT_HELD_OUT
-from iteval_lab.reporting.style import GUIDE, axes, finish, line_style, point_style
-from iteval_lab.validation import Result
-from iteval_lab.validation.measures import DECISIONS
-from iteval_lab.validation.tables import LABELS, VALIDATIONS
+from iteval_lab.reporting.sections.style import GUIDE, axes, finish, line_style, point_style
+from iteval_lab.results.result import Result
+from iteval_lab.results.rows import VALIDATIONS
 
 __all__ = [
     "calibration_curve",
@@ -26,7 +26,7 @@ __all__ = [
 
 def _effect_label(result: Result) -> str:
     side = "below" if result.trial.outcome_is == "bad" else "above"
-    return f"Predicted {'risk difference' if result.trial.is_binary else 'effect'} ({side} 0 is benefit)"
+    return f"Predicted {result.trial.kind.effect} ({side} 0 is benefit)"
 
 
 def effects(result: Result, ax: Axes | None = None) -> Axes:
@@ -54,7 +54,7 @@ def effect_by_risk(result: Result, ax: Axes | None = None) -> Axes:
         ax.fill_between(x, low, high, color=line_style(i)["color"], alpha=0.13, linewidth=0)
         legend.append((ax.plot(x, median, **line_style(i))[0], model))
     ax.axhline(0, **GUIDE)
-    baseline = f"Predicted {'risk' if result.trial.is_binary else 'outcome'} under control"
+    baseline = f"Predicted {result.trial.kind.level} under control"
     return finish(ax, "Effect by baseline", baseline, _effect_label(result), legend, result.synthetic)
 
 

@@ -12,13 +12,12 @@ import pandas as pd
 from iteval_lab.errors import ItevalError
 from iteval_lab.models import Model
 from iteval_lab.models.registry import default_reference
+from iteval_lab.running.checkpoint import describe
+from iteval_lab.running.runner import Runner, stream
 from iteval_lab.simulation.generators import DGM1, Generator, draw
 from iteval_lab.simulation.study import behaviour, check_design
 from iteval_lab.simulation.summaries import with_error
 from iteval_lab.validation import recalibrate
-from iteval_lab.validation.checkpoint import describe
-from iteval_lab.validation.development import stream
-from iteval_lab.validation.runner import Runner
 
 _METHODS = ("unadjusted", "main", "effect_only")
 

@@ -13,17 +13,16 @@ from threadpoolctl import threadpool_limits
 
 from iteval_lab import metrics
 from iteval_lab.errors import ItevalError, ItevalWarning, check_choice, check_whole, warn
+from iteval_lab.measures.register import C_STATISTICS, LINE
 from iteval_lab.models import Model
 from iteval_lab.models.registry import default_reference
+from iteval_lab.running.checkpoint import describe, describe_predictions
+from iteval_lab.running.runner import Runner, stream
 from iteval_lab.simulation.generators import DGM1, DGM2, Generator, draw
 from iteval_lab.simulation.summaries import TRIM, summarise
 from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation import Result, evaluate, validate
 from iteval_lab.validation.arguments import check_is_model, labelled, name_of
-from iteval_lab.validation.checkpoint import describe, describe_predictions
-from iteval_lab.validation.development import stream
-from iteval_lab.validation.measures import C_STATISTICS, LINE
-from iteval_lab.validation.runner import Runner
 
 MEASURES = (*C_STATISTICS, *LINE)
 _KEYS = ["model", "n", "validation", "measure"]
@@ -198,10 +197,10 @@ class _Runs:
 def _beside_truth(result: Result, truth: Predictions) -> Iterator[tuple[tuple[str, str], tuple[float, float, str]]]:
     trial, (own,), risks = result.trial, result.predictions.values(), (truth.g0, truth.g1)
     estimands = dict.fromkeys(
-        C_STATISTICS, metrics.mbcb(own.g0, own.g1, reference=risks, continuous=not trial.is_binary)
+        C_STATISTICS, metrics.mbcb(own.g0, own.g1, reference=risks, continuous=not trial.kind.logistic)
     )
     # The expected outcome in place of the observed one leaves the estimand free of noise.
-    y = trial.y if trial.is_binary else np.where(trial.treatment == 1, truth.g1, truth.g0)
+    y = trial.y if trial.kind.logistic else np.where(trial.treatment == 1, truth.g1, truth.g0)
     line = metrics.calibration(y, trial.treatment, own.g0, own.g1, reference=risks)
     estimands |= dict(zip(LINE, (line.intercept, line.slope), strict=True))
     for row in result.to_frame().itertuples():

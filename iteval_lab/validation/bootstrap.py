@@ -1,7 +1,7 @@
 """Internal validation by the bootstrap: 0.632+, optimism correction, and out-of-bag values."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,13 +9,15 @@ import numpy as np
 from scipy.special import ndtri
 
 from iteval_lab.errors import ItevalError
+from iteval_lab.measures.case import Case, attempt, need
+from iteval_lab.measures.register import C_STATISTICS, DECISIONS, NET_BENEFITS, ON_ORIGINAL, OUT_OF_BAG, PAPER
+from iteval_lab.results.rows import Row
+from iteval_lab.running.checkpoint import describe
+from iteval_lab.running.runner import stream
 from iteval_lab.trial import Predictions, Trial
-from iteval_lab.validation.case import Attempt, Case, Sample
-from iteval_lab.validation.checkpoint import describe
-from iteval_lab.validation.development import SUBSAMPLES_IN_REPLICATE, Development, draw_within_arms, stream
-from iteval_lab.validation.measures import C_STATISTICS, DECISIONS, NET_BENEFITS, OUT_OF_BAG, PAPER
-from iteval_lab.validation.record import Record, add_values, empty_record
-from iteval_lab.validation.summary import Row, Series, collect
+from iteval_lab.validation.development import SUBSAMPLES_IN_REPLICATE, Attempted, Development, draw_within_arms
+from iteval_lab.validation.findings import Findings
+from iteval_lab.validation.record import Record, Series, collect, tallied_notes
 
 _SUBSAMPLES_IF_GIVEN = 200  # given resamples are often few, so less noise averages out
 _NULL = dict.fromkeys(C_STATISTICS, 0.5) | {"calibration_slope": 0.0}
@@ -28,45 +30,48 @@ _LEAKY = (
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """Computes one replicate from its number. `on_all` holds each model's reference for the original sample."""
+    """Computes one replicate from its number, and the estimates from them all."""
 
     development: Development
-    on_all: Mapping[str, Callable[[], Predictions]]
+    on_all: Mapping[str, Attempted]  # each model's reference for the original sample
     resamples: Sequence[np.ndarray] | None
+    apparent: Sequence[Row]
+    leaky: Collection[str]  # the models whose fitted values are out-of-bag
 
-    def __call__(self, replicate: int) -> Record:
+    def __call__(self, replicate: int) -> dict[str, list]:
         """The in-bag, original-sample and out-of-bag measures of every model."""
-        whole = self.development.sample
-        trial, (rng, seeds) = whole.trial, stream(self.development.seed, 0, replicate)
+        trial, (rng, seeds) = self.development.trial, stream(self.development.seed, 0, replicate)
         rows = draw_within_arms(trial.treatment, rng) if self.resamples is None else self.resamples[replicate]
         n_subsamples = SUBSAMPLES_IN_REPLICATE if self.resamples is None else _SUBSAMPLES_IF_GIVEN
-        left_out = np.flatnonzero(np.bincount(rows, minlength=len(trial)) == 0)
-        bag = Sample(trial.take(rows))
-        refit = self.development.refit(bag.trial, trial.take(left_out), seeds, n_subsamples)
+        bag, left_out = trial.take(rows), np.flatnonzero(np.bincount(rows, minlength=len(trial)) == 0)
+        fitted, out_of_bag, common = self.development.refit(bag, trial.take(left_out), seeds, n_subsamples)
 
         # Where each patient's prediction is, among the in-bag (first copy) and then the out-of-bag ones.
         source = np.unique(np.concatenate([rows, left_out]), return_index=True)[1]
-        in_bag, original = {}, {}
-        for name, fitted in refit.fitted.items():
-            joined = Attempt("", partial(_joined, fitted, refit.cases[name].predict, source))
-            in_bag[name] = Case(bag, fitted, seeds[2], n_subsamples)
-            original[name] = Case(whole, joined, seeds[2], n_subsamples, reference=self.on_all[name], roles=("mbcb",))
-
-        record = empty_record()
-        add_values(record, "in_bag", in_bag, PAPER)
-        noted = len(record["notes"])
-        add_values(record, "original", original, PAPER)
-        del record["notes"][noted:]  # they repeat those of the other two samples and of the full fit
-        add_values(record, "out_of_bag", refit.cases, OUT_OF_BAG, refit.common)
-        return record
+        in_bag, original, record = {}, {}, Record()
+        for name, own in fitted.items():
+            joined = attempt("", _joined, own, out_of_bag[name].predictions, source)
+            in_bag[name] = Case(bag, own, seeds[2], n_subsamples)
+            original[name] = Case(trial, joined, seeds[2], n_subsamples, reference=self.on_all[name])
+        record.score("in_bag", in_bag, PAPER)
+        record.score("original", original, ON_ORIGINAL)
+        record.score("out_of_bag", out_of_bag, OUT_OF_BAG, common)
+        record.note(in_bag)
+        record.note(out_of_bag)
+        return vars(record)
 
     def identity(self) -> object:
         """All that a replicate's numbers depend on."""
         return ["bootstrap", self.development.identity(), describe(self.resamples)]
 
+    def findings(self, records: Sequence[Record]) -> Findings:
+        """The 0.632+, optimism-corrected and out-of-bag estimates."""
+        rows = list(_estimates(records, self.apparent, self.leaky))
+        return Findings(self.development.trial, rows, [], list(tallied_notes(records, "resamples")), records)
 
-def _joined(inside: Callable[[], Predictions], outside: Callable[[], Predictions], source: np.ndarray) -> Predictions:
-    a, b = inside(), outside()
+
+def _joined(inside: Attempted, outside: Attempted, source: np.ndarray) -> Predictions:
+    a, b = need(inside), need(outside)
     return Predictions(np.concatenate([a.g0, b.g0])[source], np.concatenate([a.g1, b.g1])[source])
 
 
@@ -88,8 +93,7 @@ def point632(apparent: float, out_of_bag: float | np.ndarray, null: float) -> np
     return (1 - weight) * apparent + weight * out
 
 
-def bootstrap_rows(records: Sequence[Record], apparent: Sequence[Row], leaky: Collection[str]) -> Iterator[Row]:
-    """The estimates. `leaky` names the models whose fitted values are out-of-bag."""
+def _estimates(records: Sequence[Record], apparent: Sequence[Row], leaky: Collection[str]) -> Iterator[Row]:
     series, plain = collect(records), {(row.model, row.measure): row for row in apparent}
     for (model, sample, measure), out in series.items():
         if sample != "out_of_bag":

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iteval_lab.validation.development import Development, stream
-from iteval_lab.validation.measures import MARGIN, RESAMPLED, SMOOTHED
-from iteval_lab.validation.record import Record, add_curves, add_values, empty_record
-from iteval_lab.validation.summary import Row, Series, collect, with_derived
+from iteval_lab.measures.register import MARGIN, RESAMPLED, UNRESAMPLED
+from iteval_lab.results.rows import Line, Row
+from iteval_lab.running.runner import stream
+from iteval_lab.validation.development import Development
+from iteval_lab.validation.findings import Findings, with_derived
+from iteval_lab.validation.record import Record, Series, collect, tallied_notes
 
 _SUBSAMPLES_IN_FOLD = 100
 
@@ -24,23 +26,30 @@ class CrossValidation:
     n_folds: int
     thresholds: np.ndarray
 
-    def __call__(self, number: int) -> Record:
+    def __call__(self, number: int) -> dict[str, list]:
         """The measures and curves of every model, on patients that it has not seen."""
         (repeat, fold), seed = divmod(number, self.n_folds), self.development.seed
-        trial, rng = self.development.sample.trial, stream(seed, 1, repeat)[0]
+        trial, rng = self.development.trial, stream(seed, 1, repeat)[0]
         shuffled = np.concatenate([rng.permutation(np.flatnonzero(trial.treatment == arm)) for arm in (0, 1)])
         test = np.sort(shuffled[fold :: self.n_folds])
         train = np.setdiff1d(shuffled, test)
         seeds = stream(seed, 1, repeat, fold)[1]
-        refit = self.development.refit(trial.take(train), trial.take(test), seeds, _SUBSAMPLES_IN_FOLD)
-        record = empty_record()
-        add_values(record, "cross_validated", refit.cases, RESAMPLED + SMOOTHED, refit.common)
-        add_curves(record, refit.cases, self.thresholds)
-        return record
+        _, cases, common = self.development.refit(trial.take(train), trial.take(test), seeds, _SUBSAMPLES_IN_FOLD)
+        record = Record()
+        record.score("cross_validated", cases, RESAMPLED + UNRESAMPLED, common)
+        record.note(cases)
+        record.draw("cross_validated", cases, self.thresholds)
+        return vars(record)
 
     def identity(self) -> object:
         """All that a fold's numbers depend on."""
         return ["cross_validation", self.development.identity(), self.n_folds]
+
+    def findings(self, records: Sequence[Record]) -> Findings:
+        """The rows and the curves, averaged over folds and repeats."""
+        return Findings(
+            self.development.trial, *_averaged(records, self.n_folds), list(tallied_notes(records, "folds")), records
+        )
 
 
 def _pooled_se(se: np.ndarray, n_folds: int) -> np.ndarray:
@@ -53,12 +62,11 @@ def _pooled_se(se: np.ndarray, n_folds: int) -> np.ndarray:
     return np.sqrt(2 * np.nanmean(se**2, axis=0) / usable_folds)
 
 
-def cross_validated(records: Sequence[Record], n_folds: int) -> tuple[list[Row], list[list]]:
-    """The rows and the curves, averaged over folds and repeats."""
+def _averaged(records: Sequence[Record], n_folds: int) -> tuple[list[Row], list[Line]]:
     rows, by_curve = [], defaultdict(list)
     for record in records:
-        for model, name, *points in record["curves"]:
-            by_curve[model, name].append(points)
+        for line in record.curves:
+            by_curve[line.model, line.name].append((line.x, line.y, line.se))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # the mean of no values is NaN, and is noted as such
         for (model, sample, measure), series in collect(records).items():
@@ -73,6 +81,6 @@ def cross_validated(records: Sequence[Record], n_folds: int) -> tuple[list[Row],
         curves = []
         for (model, name), folds in by_curve.items():
             x, y, se = np.array(folds).transpose(1, 0, 2)
-            means = (np.nanmean(x, axis=0), np.nanmean(y, axis=0), _pooled_se(se, n_folds))
-            curves.append([model, "cross_validated", name, *means])
+            x, y, se = np.nanmean(x, axis=0), np.nanmean(y, axis=0), _pooled_se(se, n_folds).tolist()
+            curves.append(Line(model, name, x, y, se, "cross_validated"))
     return with_derived(rows, curves), curves

@@ -1,18 +1,21 @@
-"""What the bootstrap and cross-validation share: the models, their trial, and judging a refit on patients left out."""
+"""Fitting the models on some patients, to be judged on others."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
+from iteval_lab.errors import ItevalError
+from iteval_lab.measures.case import Case, attempt, need
+from iteval_lab.metrics.inputs import checked
 from iteval_lab.models import FittedModel, Model
+from iteval_lab.running.checkpoint import describe
 from iteval_lab.trial import Predictions, Trial, check_predictions
-from iteval_lab.validation.case import Attempt, Case, Sample, fit_checked, fit_reference
-from iteval_lab.validation.checkpoint import describe
 
 SUBSAMPLES = 1000  # for a rank-matched estimate
 SUBSAMPLES_IN_REPLICATE = 10  # enough, because their noise averages out over the replicates
+
+Attempted = Predictions | ItevalError
 
 
 def draw_within_arms(treatment: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -21,19 +24,23 @@ def draw_within_arms(treatment: np.ndarray, rng: np.random.Generator) -> np.ndar
     return np.concatenate([rows[rng.integers(len(rows), size=len(rows))] for rows in arms])
 
 
-def stream(seed: int, *position: int) -> tuple[np.random.Generator, list[int]]:
-    """A generator and three seeds that depend on `position` alone, and not on which worker gets there."""
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=position))
-    return rng, rng.integers(2**31 - 1, size=3).tolist()
+def fit_checked(model: Model, trial: Trial, seed: int) -> FittedModel:
+    """A fit whose fitted values suit the trial."""
+    checked(trial.y, trial.treatment)
+    fit = model.fit(trial, seed)
+    if not check_predictions(getattr(fit, "fitted", None), trial).has_risks:
+        raise ItevalError("A model must predict g0 and g1. For effects alone, use evaluate or EffectLearner.")
+    return fit
 
 
-@dataclass(frozen=True)
-class Refit:
-    """Every model fitted on some patients, and set up to be judged on others."""
+def predict_checked(fit: FittedModel | ItevalError, trial: Trial) -> Predictions:
+    """Predictions that suit the trial."""
+    return check_predictions(need(fit).predict(trial.covariates), trial)
 
-    fitted: dict[str, Attempt[Predictions]]
-    cases: dict[str, Case]
-    common: Attempt[Predictions] | None
+
+def fit_reference(model: Model, trial: Trial, seed: int) -> Attempted:
+    """A model's fitted values, to serve as the reference."""
+    return attempt("The reference could not be fitted", lambda: fit_checked(model, trial, seed).fitted)
 
 
 @dataclass(frozen=True)
@@ -41,37 +48,30 @@ class Development:
     """Models and the trial that they are developed on. `reference` is None where each model is its own."""
 
     models: Mapping[str, Model]
-    sample: Sample
+    trial: Trial
     behaviour: object  # what the models and reference give on the whole trial; it stands in for their code
     reference: Model | None
     common: Model
     seed: int
     threshold: float
 
-    def refit(self, train: Trial, test: Trial, seeds: list[int], n_subsamples: int) -> Refit:
-        """Fit on `train` and predict `test`, where the references are fitted too."""
-        sample, needed = Sample(test), len(self.models) > 1 or self.reference is not None
-        common = fit_reference(self.common, test, seeds[1]) if needed else None
+    def refit(
+        self, train: Trial, test: Trial, seeds: list[int], n_subsamples: int
+    ) -> tuple[dict[str, Attempted], dict[str, Case], Attempted | None]:
+        """Each model's fitted values on `train`, its case on `test`, and the reference there that they all share."""
+        common = (
+            fit_reference(self.common, test, seeds[1]) if len(self.models) > 1 or self.reference is not None else None
+        )
         fitted, cases = {}, {}
         for name, model in self.models.items():
-            fit = Attempt("The model could not be fitted", partial(fit_checked, model, train, seeds[0]))
-            fitted[name] = Attempt("", partial(_fitted, fit))
-            predicted = Attempt("", partial(_predicted, fit, test))
+            fit = attempt("The model could not be fitted", fit_checked, model, train, seeds[0])
+            fitted[name] = fit if isinstance(fit, ItevalError) else fit.fitted
+            predicted = attempt("", predict_checked, fit, test)
             del fit  # a forest is large, and its reference is about to be grown
             reference = fit_reference(model, test, seeds[1]) if self.reference is None else common
-            roles = ("mbcb", "calibration")
-            cases[name] = Case(sample, predicted, seeds[2], n_subsamples, self.threshold, reference, roles, True)
-        return Refit(fitted, cases, common)
+            cases[name] = Case(test, predicted, seeds[2], n_subsamples, self.threshold, reference, held_out=True)
+        return fitted, cases, common
 
     def identity(self) -> object:
         """All that a replicate's numbers depend on."""
-        given = (self.models, self.reference, self.seed, self.threshold)
-        return [self.sample.trial.digest, describe(given), self.behaviour]
-
-
-def _fitted(fit: Attempt[FittedModel]) -> Predictions:
-    return fit().fitted
-
-
-def _predicted(fit: Attempt[FittedModel], trial: Trial) -> Predictions:
-    return check_predictions(fit().predict(trial.covariates), trial)
+        return [self.trial.digest, describe((self.models, self.reference, self.seed, self.threshold)), self.behaviour]

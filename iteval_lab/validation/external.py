@@ -1,20 +1,29 @@
 """Fixed predictions judged on a trial, with intervals from resampling it and refitting the reference each time."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
+from iteval_lab.measures.case import Case
+from iteval_lab.measures.register import DECISIONS, EXTERNAL, NET_BENEFITS, UNRESAMPLED, Z95
 from iteval_lab.models import Model
+from iteval_lab.running.checkpoint import describe, describe_predictions
+from iteval_lab.running.runner import stream
 from iteval_lab.trial import Predictions, Trial
-from iteval_lab.validation.case import Attempt, Case, Sample, fit_reference
-from iteval_lab.validation.checkpoint import describe, describe_predictions
-from iteval_lab.validation.development import SUBSAMPLES, SUBSAMPLES_IN_REPLICATE, draw_within_arms, stream
-from iteval_lab.validation.measures import DECISIONS, EXPECTED, NET_BENEFITS, RESAMPLED, SMOOTHED, Z95
-from iteval_lab.validation.record import Record, add_curves, add_values, empty_record, thresholds_for
-from iteval_lab.validation.summary import Row, collect, labelled_curves, point_rows, with_derived
+from iteval_lab.validation.development import (
+    SUBSAMPLES,
+    SUBSAMPLES_IN_REPLICATE,
+    Attempted,
+    draw_within_arms,
+    fit_reference,
+)
+from iteval_lab.validation.findings import Findings, point_rows, with_derived
+from iteval_lab.validation.record import Record, collect, tallied_notes, thresholds_for
+
+_OVERLAP = "Warning: the external trial shares patients with the development trial, so it flatters the models."
 
 Reference = Model | Predictions
 
@@ -36,73 +45,66 @@ class External:
     held_out: bool
     validation: str = "external"
 
-    def _cases(
-        self, rows: np.ndarray, seed: int, n_subsamples: int
-    ) -> tuple[dict[str, Case], Callable[[], Predictions] | None]:
-        sample, basis = Sample(self.trial.take(rows)), self.basis.take(rows)
+    def _cases(self, rows: np.ndarray, seed: int, n_subsamples: int) -> tuple[dict[str, Case], Attempted | None]:
+        trial, basis, cases = self.trial.take(rows), self.basis.take(rows), {}
         needed = {id(r): r for r in (*self.references.values(), *[self.common] * (len(self.predictions) > 1))}
         fitted = {
-            key: Attempt("", partial(r.take, rows)) if isinstance(r, Predictions) else fit_reference(r, basis, seed)
+            key: r.take(rows) if isinstance(r, Predictions) else fit_reference(r, basis, seed)
             for key, r in needed.items()
         }
-        cases = {
-            name: Case(
-                sample,
-                Attempt("", partial(predictions.take, rows)),
-                seed,
-                n_subsamples,
-                self.threshold,
-                fitted[id(self.references[name])],
-                () if self.validation == "apparent" and predictions.has_risks else ("mbcb", "calibration", "matching"),
-                self.held_out,
-                predictions.has_risks,
-            )
-            for name, predictions in self.predictions.items()
-        }
+        direct = {name for name, own in self.predictions.items() if self.validation == "apparent" and own.has_risks}
+        for name, own in self.predictions.items():
+            reference = None if name in direct else fitted[id(self.references[name])]
+            cases[name] = Case(trial, own.take(rows), seed, n_subsamples, self.threshold, reference, self.held_out)
         return cases, fitted.get(id(self.common))
 
-    def __call__(self, replicate: int) -> Record:
+    def __call__(self, replicate: int) -> dict[str, list]:
         """The measures on one resample."""
-        rng, seeds = stream(self.seed, 2, replicate)
-        rows = np.sort(draw_within_arms(self.trial.treatment, rng))
-        cases, common = self._cases(rows, seeds[0], SUBSAMPLES_IN_REPLICATE)
-        record = empty_record()
-        add_values(record, self.validation, cases, RESAMPLED + EXPECTED, common)
-        return record
+        (rng, seeds), record = stream(self.seed, 2, replicate), Record()
+        cases, common = self._cases(
+            np.sort(draw_within_arms(self.trial.treatment, rng)), seeds[0], SUBSAMPLES_IN_REPLICATE
+        )
+        record.score(self.validation, cases, EXTERNAL, common)
+        record.note(cases)
+        return vars(record)
 
     @cached_property
     def point(self) -> Record:
         """The measures and curves on the trial as it is."""
-        cases, common = self._cases(np.arange(len(self.trial)), self.seed, SUBSAMPLES)
-        record = empty_record()
-        add_values(record, self.validation, cases, RESAMPLED + EXPECTED + SMOOTHED, common)
-        add_curves(record, cases, thresholds_for(self.predictions, self.trial.outcome_is))
+        (cases, common), record = self._cases(np.arange(len(self.trial)), self.seed, SUBSAMPLES), Record()
+        record.score(self.validation, cases, EXTERNAL + UNRESAMPLED, common)
+        record.note(cases)
+        record.draw(self.validation, cases, thresholds_for(self.predictions, self.trial.outcome_is))
         return record
 
     def identity(self) -> object:
         """All that a resample's numbers depend on."""
         # The point estimates stand in for the references' code.
-        behaviour = [f"{value:.5g}" for *_, value, _ in self.point["values"] if abs(value) > 1e-6]
+        behaviour = [f"{v.value:.5g}" for v in self.point.values if abs(v.value) > 1e-6]
         given = (self.references, self.seed, self.threshold, self.held_out, self.validation)
         return ["external", self.trial.digest, describe(given), describe_predictions(self.predictions), behaviour]
 
-
-def external_rows(judged: External, records: Sequence[Record]) -> tuple[list[Row], list[list]]:
-    """The rows, with percentile intervals where there are resamples, and the curves."""
-    series, rows, point = collect(records), [], judged.point
-    for row in point_rows(point):
-        values = series.get(row[:3])
-        if values is not None and not math.isnan(row.estimate) and not row.measure.endswith("_se"):
-            row = row.noted(values.failures(), values.too_few())
-            if len(values.good) > 1:
-                # Order statistics at (B + 1) p keep the level with few resamples.
-                lower, upper = np.quantile(values.good, [0.025, 0.975], method="weibull")
-                if row.measure in DECISIONS + NET_BENEFITS and lower < upper:
-                    lower, upper = _widened(row.estimate, lower, upper, judged.trial)
-                row = row._replace(lower=lower, upper=upper, mc_se=_limit_error(values.good))
-        rows.append(row)
-    curves = labelled_curves(point, judged.validation)
-    return with_derived(rows, curves), curves
+    def findings(self, records: Sequence[Record]) -> Findings:
+        """The rows, with percentile intervals where there are resamples, and the curves."""
+        series, rows = collect(records), []
+        for row in point_rows(self.point):
+            values = series.get(row[:3])
+            if values is not None and not math.isnan(row.estimate) and not row.measure.endswith("_se"):
+                row = row.noted(values.failures(), values.too_few())
+                if len(values.good) > 1:
+                    # Order statistics at (B + 1) p keep the level with few resamples.
+                    lower, upper = np.quantile(values.good, [0.025, 0.975], method="weibull")
+                    if row.measure in DECISIONS + NET_BENEFITS and lower < upper:
+                        lower, upper = _widened(row.estimate, lower, upper, self.trial)
+                    row = row._replace(lower=lower, upper=upper, mc_se=_limit_error(values.good))
+            rows.append(row)
+        overlap = _OVERLAP * (self.validation == "external" and not self.held_out)
+        rows = [row.noted(overlap) for row in with_derived(rows, self.point.curves)]
+        notes = [
+            *tallied_notes([self.point], "in the trial evaluated"),
+            *tallied_notes(records, "resamples of that trial"),
+        ]
+        return Findings(self.trial, rows, self.point.curves, notes, records)
 
 
 def _widened(estimate: float, lower: float, upper: float, trial: Trial) -> tuple[float, float]:
@@ -110,7 +112,7 @@ def _widened(estimate: float, lower: float, upper: float, trial: Trial) -> tuple
 
     Two rules may differ for only a handful of patients, whose resamples miss the outcomes that none of them had.
     """
-    extra = Z95 * (1.0 if trial.is_binary else trial.y.std()) / np.bincount(trial.treatment).min()
+    extra = Z95 * trial.kind.unit(trial.y) / np.bincount(trial.treatment).min()
     return estimate - math.hypot(estimate - lower, extra), estimate + math.hypot(upper - estimate, extra)
 
 

@@ -1,20 +1,21 @@
-"""Gathers the rows, curves and notes of each kind of validation into a `Result`."""
+"""From what each scheme of validation found to the `Result`, with the notes that belong beside its numbers."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from iteval_lab.errors import counted, listing, warn
+from iteval_lab.measures.register import MARGIN, Z95
+from iteval_lab.metrics.ranking import Rate
 from iteval_lab.models.protocol import SEPARATION
+from iteval_lab.results.result import Result
+from iteval_lab.results.rows import VALIDATIONS, Line, Row
+from iteval_lab.running.runner import Job, Runner
 from iteval_lab.trial import Predictions, Trial
-from iteval_lab.validation.record import Record
-from iteval_lab.validation.result import Result
-from iteval_lab.validation.summary import UNRELIABLE, Row, tallied_notes
+from iteval_lab.validation.record import UNRELIABLE, Record
 
-_ORDER = ("apparent", "bootstrap_632plus", "optimism_corrected", "out_of_bag", "cross_validated", "external")
 _WHOLE_EFFECT = (
     "With no slope, this intercept is the whole treatment effect (for a binary outcome, the log odds ratio), not an"
     " error of the model; see calibration_in_the_large."
@@ -28,48 +29,96 @@ _ON_LOG_ODDS = ("calibration_intercept", "calibration_slope", "calibration_in_th
 _MATCHED = ("cben_ppte", "brier_for_benefit", "cross_entropy_for_benefit", "e_for_benefit")
 
 
-@dataclass
-class Findings:
-    """A result under construction."""
+class Findings(NamedTuple):
+    """What one scheme of validation found in one trial, and the replicates behind it."""
 
-    rows: list[Row] = field(default_factory=list)
-    curves: list[list] = field(default_factory=list)
-    replicates: list[tuple] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    trial: Trial
+    rows: Sequence[Row]
+    curves: Sequence[Line]
+    notes: Sequence[str]
+    records: Sequence[Record] = ()
 
-    def add(self, rows: Iterable[Row], curves: Sequence[list], trial: Trial, caveat: str = "") -> None:
-        """Add the estimates made on one trial; the `caveat` goes beside each."""
-        by_outcome = _SORTED if _sorted_by_outcome(trial) else ""
-        self.rows += [row.noted(caveat, by_outcome * row.measure.startswith(_MATCHED)) for row in rows]
-        self.curves += curves
 
-    def keep(self, records: Sequence[Record], unit: str, *, as_replicates: bool = True) -> None:
-        """Keep the records' notes and values."""
-        self.notes += tallied_notes(records, unit)
-        if as_replicates:
-            self.replicates += [(m, i, *rest[:3]) for i, record in enumerate(records) for m, *rest in record["values"]]
+class Scheme(Job, Protocol):
+    """A kind of validation: each piece of its work gives the `vars` of a `Record`."""
 
-    def result(
-        self, trial: Trial, external: Trial | None, predictions: Mapping[str, Predictions], settings: dict[str, Any]
-    ) -> Result:
-        """The finished result. Warns once about estimates that rest on too few replicates."""
-        slopeless = {row[:2] for row in self.rows if row.measure == "calibration_slope" and math.isnan(row.estimate)}
-        paired = f"Paired difference, on the same patients; common reference: {settings['common_reference']}."
-        separated, rows = [model for model, own in predictions.items() if SEPARATION in own.notes], []
-        for row in sorted(self.rows, key=lambda row: (row.model not in predictions, _ORDER.index(row.validation))):
-            if row.measure == "calibration_intercept" and row[:2] in slopeless and not math.isnan(row.estimate):
-                row = row.noted(_WHOLE_EFFECT)
-            if row.model in separated and row.measure in _ON_LOG_ODDS and not math.isnan(row.estimate):
-                row = row.noted(_SEPARATED)
-            rows.append(row if row.model in predictions else row.noted(paired))
-        if unreliable := [row for row in rows if UNRELIABLE in row.note]:
-            models = listing(dict.fromkeys(row.model for row in unreliable))
-            warn(
-                f"More than 10% of replicates failed for {counted(len(unreliable), 'estimate')} of {models}; see notes."
-            )
-        return Result(rows, self.replicates, self.curves, self.notes, trial, external, predictions, settings)
+    def findings(self, records: Sequence[Record]) -> Findings:
+        """What the records show."""
+        ...
+
+
+def run_schemes(schemes: Sequence[tuple[Scheme, int]], runner: Runner) -> list[Findings]:
+    """Run so many pieces of each scheme, under one progress bar."""
+    done = zip(schemes, runner.run(schemes), strict=True)
+    return [scheme.findings([Record.of(piece) for piece in pieces]) for (scheme, _), pieces in done]
+
+
+def gather(
+    parts: Sequence[Findings],
+    trial: Trial,
+    external: Trial | None,
+    predictions: Mapping[str, Predictions],
+    settings: dict[str, Any],
+) -> Result:
+    """The result. Warns once about estimates that rest on too few replicates."""
+    rows = [row for part in parts for row in _annotated(part, predictions)]
+    paired = f"Paired difference, on the same patients; common reference: {settings['common_reference']}."
+    rows.sort(key=lambda row: (row.model not in predictions, list(VALIDATIONS).index(row.validation)))
+    rows = [row if row.model in predictions else row.noted(paired) for row in rows]
+    if unreliable := [row for row in rows if UNRELIABLE in row.note]:
+        models = listing(dict.fromkeys(row.model for row in unreliable))
+        warn(f"More than 10% of replicates failed for {counted(len(unreliable), 'estimate')} of {models}; see notes.")
+    numbered = (pair for part in parts for pair in enumerate(part.records))
+    replicates = [(v.model, i, v.sample, v.measure, v.value) for i, record in numbered for v in record.values]
+    curves, notes = [line for part in parts for line in part.curves], [note for part in parts for note in part.notes]
+    return Result(rows, replicates, curves, notes, trial, external, predictions, settings)
+
+
+def _annotated(part: Findings, predictions: Mapping[str, Predictions]) -> list[Row]:
+    slopeless = {row[:2] for row in part.rows if row.measure == "calibration_slope" and math.isnan(row.estimate)}
+    separated, by_outcome = (
+        [model for model, own in predictions.items() if SEPARATION in own.notes],
+        _sorted_by_outcome(part.trial),
+    )
+    return [
+        row.noted(
+            _SORTED * (by_outcome and row.measure.startswith(_MATCHED)),
+            _WHOLE_EFFECT
+            * (row.measure == "calibration_intercept" and row[:2] in slopeless and not math.isnan(row.estimate)),
+            _SEPARATED * (row.model in separated and row.measure in _ON_LOG_ODDS and not math.isnan(row.estimate)),
+        )
+        for row in part.rows
+    ]
 
 
 def _sorted_by_outcome(trial: Trial) -> bool:
     steps = [np.diff(trial.y[trial.treatment == arm]) for arm in (0, 1)]
     return len(trial) >= 40 and all((step >= 0).all() or (step <= 0).all() for step in steps)
+
+
+def point_rows(record: Record) -> list[Row]:
+    """The values of a single sample, whose name is that of the validation."""
+    return [Row(v.model, v.sample, v.measure, v.value, note=v.why) for v in record.values]
+
+
+def with_derived(rows: Sequence[Row], curves: Sequence[Line]) -> list[Row]:
+    """Add what follows from standard errors and curves: intervals, the heterogeneity test, and the curve's error."""
+    value = {(row.model, row.measure): row.estimate for row in rows}
+    out = []
+    for row in rows:
+        se, margin = (value.get((row.model, row.measure + suffix), math.nan) for suffix in ("_se", MARGIN))
+        if not math.isnan(margin) and row.validation != "apparent":
+            row = row._replace(lower=max(row.estimate - margin, 0.0), upper=row.estimate + margin)
+        elif not math.isnan(se) and math.isnan(row.lower):
+            row = row._replace(lower=row.estimate - Z95 * se, upper=row.estimate + Z95 * se)
+        if not row.measure.endswith(MARGIN) and not (row.measure.endswith("_se") and math.isnan(row.estimate)):
+            out.append(row)
+        if row.measure == "autoc_se" and not math.isnan(row.estimate):
+            p_value = Rate(value[row.model, "autoc"], row.estimate).p_value
+            out.append(row._replace(measure="heterogeneity_p", estimate=p_value))
+    for model, name, x, y, errors, validation in curves:
+        if name == "calibration":
+            error, margin = np.abs(np.subtract(y, x)).mean(), Z95 * np.mean(errors)
+            margin = math.nan if validation == "apparent" else margin
+            out.append(Row(model, validation, "calibration_mae", error, np.maximum(error - margin, 0), error + margin))
+    return out

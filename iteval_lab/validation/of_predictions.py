@@ -8,17 +8,18 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from iteval_lab.errors import ItevalError, check_flag, listing
-from iteval_lab.metrics.calibration import logit, scaled_effect
+from iteval_lab.measures.case import need
+from iteval_lab.metrics.calibration import scaled_effect
 from iteval_lab.metrics.rounding import varies
 from iteval_lab.models import Model
 from iteval_lab.models.registry import default_reference
+from iteval_lab.results.result import Result
+from iteval_lab.running.runner import Runner
 from iteval_lab.trial import Predictions, Trial, check_predictions
 from iteval_lab.validation.arguments import check_common, check_is_model, labelled, name_of
-from iteval_lab.validation.case import fit_reference
-from iteval_lab.validation.external import External, external_rows
-from iteval_lab.validation.findings import Findings
-from iteval_lab.validation.result import Result
-from iteval_lab.validation.runner import Runner
+from iteval_lab.validation.development import fit_reference
+from iteval_lab.validation.external import External
+from iteval_lab.validation.findings import gather, run_schemes
 
 _NO_COVARIATES = (
     "The trial has no covariates, so the reference was fitted on the predictions themselves and nobody could be"
@@ -54,7 +55,7 @@ def evaluate(
     """
     check_common(trial, n_boot, seed, threshold)
     check_flag("held_out", held_out)
-    runner, findings = Runner(n_jobs, checkpoint, scheduler, progress), Findings()
+    runner, notes = Runner(n_jobs, checkpoint, scheduler, progress), []
     named = {k: check_predictions(v, trial) for k, v in labelled(predictions, "predictions", "predictions").items()}
     seen = [name for name, own in named.items() if own.apparent]
     if held_out and 0 < len(seen) < len(named):
@@ -66,22 +67,19 @@ def evaluate(
     if isinstance(reference, Predictions):
         if not check_predictions(reference, trial).has_risks:
             raise ItevalError("A reference needs g0 and g1, not effects alone. Give both, or give a model.")
-        findings.notes += [_FIXED] * bool(n_boot)
+        notes += [_FIXED] * bool(n_boot)
     else:
         check_is_model(reference)
         if not trial.matrix.shape[1]:
             basis = _with_predictions_as_covariates(trial, named)
-            findings.notes.append(_NO_COVARIATES)
+            notes.append(_NO_COVARIATES)
 
     references = dict.fromkeys(named, reference)
     judged = External(trial, basis, named, references, reference, seed, threshold, held_out, validation)
     with threadpool_limits(1):
         if named_by_user and not isinstance(reference, Predictions):
-            fit_reference(reference, basis, seed)()  # a mistake in it should stop the run
-        findings.keep([judged.point], "on the whole trial", as_replicates=False)
-        (records,) = runner.run([(judged, n_boot)])
-    findings.add(*external_rows(judged, records), trial)
-    findings.keep(records, "resamples")
+            need(fit_reference(reference, basis, seed))  # a mistake in it should stop the run
+        (found,) = run_schemes([(judged, n_boot)], runner)
     settings = {
         "models": dict.fromkeys(named, "existing predictions"),
         "reference": name_of(reference),
@@ -90,15 +88,14 @@ def evaluate(
         "threshold": float(threshold),
         "seed": int(seed),
     }
-    return findings.result(trial, None, named, settings)
+    return gather([found._replace(notes=[*notes, *found.notes])], trial, None, named, settings)
 
 
 def _with_predictions_as_covariates(trial: Trial, predictions: Mapping[str, Predictions]) -> Trial:
-    scale = logit if trial.is_binary else np.asarray
     columns: dict[str, np.ndarray] = {}
     for name, p in predictions.items():
-        effect, error = scaled_effect(p.g0, p.g1, trial.is_binary) if p.has_risks else (p.effect, 0.0)
-        columns |= {f"{name} g0": scale(p.g0)} if p.has_risks else {}
+        effect, error = scaled_effect(p.g0, p.g1, trial.kind) if p.has_risks else (p.effect, 0.0)
+        columns |= {f"{name} g0": trial.kind.link(p.g0)} if p.has_risks else {}
         columns |= {f"{name} effect": effect} if varies(effect, error) else {}
     covariates = pd.DataFrame(columns, index=range(len(trial)))
     return Trial(trial.y, trial.treatment, covariates, outcome_is=trial.outcome_is)

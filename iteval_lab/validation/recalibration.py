@@ -2,18 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
-
-import numpy as np
-from scipy.special import expit
 
 from iteval_lab.errors import check_choice
 from iteval_lab.metrics import Calibration, calibration, calibration_effect_only
-from iteval_lab.metrics.calibration import logit
+from iteval_lab.metrics.calibration import half_effect
 from iteval_lab.models import Model
 from iteval_lab.models.registry import default_reference
+from iteval_lab.outcomes import Outcome
 from iteval_lab.trial import Predictions, Trial, check_predictions
-from iteval_lab.validation.case import fit_checked
+from iteval_lab.validation.development import fit_checked
 
 
 @dataclass(frozen=True)
@@ -22,21 +19,19 @@ class Recalibration:
 
     method: str
     line: Calibration
-    binary: bool
+    kind: Outcome
 
     def __call__(self, predictions: Predictions) -> Predictions:
         """The main method keeps g0 and moves g1; the effect-only one returns effects alone."""
         intercept, slope = self.line.intercept, 0.0 if math.isnan(self.line.slope) else self.line.slope
-        updated = partial(Predictions, apparent=predictions.apparent)
+        link, inverse = self.kind.link, self.kind.inverse
         if self.method == "effect_only":
-            effect = predictions.effect
-            if self.binary:
-                return updated(effect=np.tanh((intercept + slope * logit((1 + effect) / 2)) / 2))
-            return updated(effect=2 * intercept + slope * effect)
+            half = intercept + slope * half_effect(predictions.effect, self.kind)
+            return Predictions(effect=inverse(half) - inverse(-half), apparent=predictions.apparent)
         g0, g1 = predictions.g0, predictions.g1
-        if self.binary:
-            return updated(g0, expit(logit(g0) + intercept + slope * (logit(g1) - logit(g0))))
-        return updated(g0, g0 + intercept + slope * (g1 - g0))
+        return Predictions(
+            g0, inverse(link(g0) + intercept + slope * (link(g1) - link(g0))), apparent=predictions.apparent
+        )
 
 
 def recalibrate(
@@ -55,13 +50,11 @@ def recalibrate(
     check_choice("method", method, ("main", "effect_only"))
     check_predictions(predictions, trial)
     if method == "effect_only":
-        return Recalibration(
-            method, calibration_effect_only(trial.y, trial.treatment, predictions.effect), trial.is_binary
-        )
+        return Recalibration(method, calibration_effect_only(trial.y, trial.treatment, predictions.effect), trial.kind)
     if reference is None and trial.matrix.shape[1]:
         reference = default_reference()
     if reference is not None and not isinstance(reference, Predictions):
         reference = fit_checked(reference, trial, seed).fitted
     risks = None if reference is None else (reference.g0, reference.g1)
     line = calibration(trial.y, trial.treatment, predictions.g0, predictions.g1, reference=risks)
-    return Recalibration(method, line, trial.is_binary)
+    return Recalibration(method, line, trial.kind)

@@ -1,103 +1,112 @@
-"""The numbers from one sample or replicate. They are aggregates, and all that a checkpoint holds."""
+"""The numbers from one sample, and each measure's series over many. They are aggregates, and all that is stored."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from iteval_lab.errors import ItevalError
+from iteval_lab.measures.case import Case
+from iteval_lab.measures.register import COMPARED, Measure, ranking_of
 from iteval_lab.metrics.calibration import is_extreme
 from iteval_lab.metrics.curves import Curve, calibration_groups, decision_curves, smooth
+from iteval_lab.results.rows import Line
 from iteval_lab.trial import Predictions, benefit_sign
-from iteval_lab.validation.case import Case
-from iteval_lab.validation.measures import COMPARED, USING_REFERENCE, Measure, ranking_of
 
-EXTREME_RISKS = (
+UNRELIABLE = "Warning, unreliable:"
+_TOLERATED = 0.1  # share of failed replicates above which an estimate carries a warning
+_EXTREME_RISKS = (
     "Some risks lie within 1e-6 of 0 or 1 (separation or extrapolation). They are kept, with log odds capped at ±27.6,"
     " and can sway the calibration."
 )
 _TOP_SHARES = np.arange(1, 21) / 20
 
-Record = dict[str, list[list[Any]]]
-"""Rows of "values" (model, sample, measure, value, why it is NaN), "curves" (model, curve, x, y, se) and "notes"."""
 
-Values = dict[str, tuple[float, str]]
+class Value(NamedTuple):
+    """One measure of one model on one sample, and `why` if it is NaN."""
 
-
-def empty_record() -> Record:
-    """A record with no rows."""
-    return {"values": [], "curves": [], "notes": []}
-
-
-def difference_label(first: str, second: str) -> str:
-    """The name under which the paired difference of two models stands in results."""
-    return f"{second} - {first}"
+    model: str
+    sample: str
+    measure: str
+    value: float
+    why: str
 
 
-def _score(case: Case, measures: Sequence[Measure]) -> Values:
-    values: Values = {}
-    for measure in measures:
-        if not measure.applies(case):
-            continue
+@dataclass
+class Record:
+    """One replicate's values and curves, and a (model, text) for each thing that happened in its fits."""
+
+    values: list[Value] = field(default_factory=list)
+    curves: list[Line] = field(default_factory=list)
+    notes: list[tuple[str, str]] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, stored: Mapping[str, Any]) -> "Record":
+        """The record whose `vars` a worker returned, or a checkpoint holds."""
+        return cls([Value(*v) for v in stored["values"]], [Line(*c) for c in stored["curves"]], stored["notes"])
+
+    def score(
+        self,
+        sample: str,
+        cases: Mapping[str, Case],
+        measures: Sequence[Measure],
+        common: Predictions | ItevalError | None = None,
+    ) -> None:
+        """Add each model's measures and, given a `common` reference, the differences between the models."""
+        scored = {model: _score(case, measures) for model, case in cases.items()}
+        if common is not None and len(cases) > 1:
+            again = [measure for measure in measures if measure.uses_reference]
+            fair = {
+                m: scored[m] | _score(replace(c, reference=c.reference and common), again) for m, c in cases.items()
+            }
+            for (first, a), (second, b) in combinations(fair.items(), 2):
+                shared = [name for name in COMPARED if name in a and name in b]
+                scored[f"{second} - {first}"] = {n: (b[n][0] - a[n][0], a[n][1] or b[n][1]) for n in shared}
+        self.values += [Value(m, sample, name, *v) for m, values in scored.items() for name, v in values.items()]
+
+    def note(self, cases: Mapping[str, Case]) -> None:
+        """Add what happened in the fits. One that failed is on record beside the values."""
+        for model, case in cases.items():
+            for prefix, fit in (("", case.predictions), ("Reference: ", case.reference)):
+                if isinstance(fit, Predictions):
+                    extreme = case.trial.kind.logistic and fit.has_risks and is_extreme(fit.g0, fit.g1).any()
+                    self.notes += [(model, prefix + text) for text in (*fit.notes, *[_EXTREME_RISKS] * bool(extreme))]
+
+    def draw(self, validation: str, cases: Mapping[str, Case], thresholds: np.ndarray) -> None:
+        """Add each model's curves. Ranking curves need held-out patients."""
+        for model, case in cases.items():
+            try:
+                data, effect = case.data, case.effect
+            except ItevalError:  # already on record beside the values
+                continue
+            curves = {
+                "calibration_groups": calibration_groups(data, effect),
+                "calibration": smooth(effect, case.scores),
+            }
+            curves |= decision_curves(data, effect, benefit_sign(case.trial.outcome_is), thresholds)
+            if case.held_out:
+                toc, se = ranking_of(case).toc(_TOP_SHARES)
+                curves |= {"toc": Curve(_TOP_SHARES, toc, se), "qini": Curve(*(_TOP_SHARES * v for v in (1, toc, se)))}
+            self.curves += [
+                Line(model, name, c.x.tolist(), c.y.tolist(), c.se.tolist(), validation) for name, c in curves.items()
+            ]
+
+
+def _score(case: Case, measures: Sequence[Measure]) -> dict[str, tuple[float, str]]:
+    values = {}
+    for measure in (measure for measure in measures if measure.applies(case)):
         try:
-            numbers, why = measure.compute(case), measure.undefined
+            numbers, why = list(measure.compute(case)), measure.undefined
         except ItevalError as error:
-            numbers, why = [math.nan] * len(measure.names), str(error)
-        for name, value in zip(measure.names, numbers, strict=True):
+            numbers, why = [math.nan] * len(measure.labels), str(error)
+        for name, value in zip(measure.labels, numbers, strict=True):
             values[name] = (float(value), "") if math.isfinite(value) else (math.nan, why)
     return values
-
-
-def add_values(
-    record: Record,
-    sample: str,
-    cases: Mapping[str, Case],
-    measures: Sequence[Measure],
-    common: Callable[[], Predictions] | None = None,
-) -> None:
-    """Add each model's measures and, given a `common` reference, the differences between the models."""
-    scored = {model: _score(case, measures) for model, case in cases.items()}
-    if common is not None and len(cases) > 1:
-        fair = {m: scored[m] | _score(replace(case, reference=common), USING_REFERENCE) for m, case in cases.items()}
-        for (first, a), (second, b) in combinations(fair.items(), 2):
-            shared = [name for name in COMPARED if name in a and name in b]
-            scored[difference_label(first, second)] = {n: (b[n][0] - a[n][0], a[n][1] or b[n][1]) for n in shared}
-    record["values"] += [[m, sample, name, *value] for m, values in scored.items() for name, value in values.items()]
-    record["notes"] += [[model, note] for model, case in cases.items() for note in _notes(case)]
-
-
-def _notes(case: Case) -> Iterator[str]:
-    for prefix, get in (("", case.predict), ("Reference: ", case.reference)):
-        try:
-            predictions = None if get is None else get()
-        except ItevalError:  # already on record beside the values
-            continue
-        if predictions is not None:
-            yield from (prefix + note for note in predictions.notes)
-            if (
-                case.sample.trial.is_binary
-                and predictions.has_risks
-                and is_extreme(predictions.g0, predictions.g1).any()
-            ):
-                yield prefix + EXTREME_RISKS
-
-
-def add_curves(record: Record, cases: Mapping[str, Case], thresholds: np.ndarray) -> None:
-    """Add each model's curves. Ranking curves need held-out patients."""
-    for model, case in cases.items():
-        try:
-            data, effect = case.sample.data, case.effect
-        except ItevalError:  # already on record beside the values
-            continue
-        curves = {"calibration_groups": calibration_groups(data, effect), "calibration": smooth(effect, case.scores)}
-        curves |= decision_curves(data, effect, benefit_sign(case.sample.trial.outcome_is), thresholds)
-        if case.held_out:
-            toc, se = ranking_of(case).toc(_TOP_SHARES)
-            curves |= {"toc": Curve(_TOP_SHARES, toc, se), "qini": Curve(*(_TOP_SHARES * v for v in (1, toc, se)))}
-        record["curves"] += [[model, name, *(part.tolist() for part in curve)] for name, curve in curves.items()]
 
 
 def thresholds_for(predictions: Mapping[str, Predictions], outcome_is: str) -> np.ndarray:
@@ -105,3 +114,63 @@ def thresholds_for(predictions: Mapping[str, Predictions], outcome_is: str) -> n
     benefit = benefit_sign(outcome_is) * np.concatenate([p.effect for p in predictions.values()])
     top = max(np.quantile(benefit, 0.95), np.quantile(np.abs(benefit), 0.5)) or 1.0
     return np.linspace(0, float(f"{top:.1e}"), 21)
+
+
+class Series(NamedTuple):
+    """One measure over the replicates, and why each failed one did."""
+
+    values: np.ndarray
+    reasons: Sequence[str]
+
+    def __sub__(self, other: "Series") -> "Series":
+        return Series(self.values - other.values, [a or b for a, b in zip(self.reasons, other.reasons, strict=True)])
+
+    @property
+    def good(self) -> np.ndarray:
+        """The values of the replicates that did not fail."""
+        return self.values[~np.isnan(self.values)]
+
+    def mean(self) -> tuple[float, float]:
+        """The mean and its Monte Carlo standard error."""
+        good = self.good
+        if len(good) < 2:
+            return (float(good[0]) if len(good) else math.nan), math.nan
+        return float(good.mean()), float(good.std(ddof=1) / math.sqrt(len(good)))
+
+    def too_few(self) -> str:
+        """A warning where even the extremes of the replicates span less than 95%; else empty."""
+        n = len(self.good)
+        return f"Warning: too few resamples ({n}) for a 95% interval." if 0 < n < 39 else ""
+
+    def failures(self, unit: str = "replicates") -> str:
+        """A note on how many failed, and mostly why; empty if none did."""
+        reasons = Counter(filter(None, self.reasons))
+        if not reasons:
+            return ""
+        n, total, commonest = reasons.total(), len(self.values), reasons.most_common(1)[0][0]
+        if n == total and commonest.startswith(("Not ", "Refused")):
+            return commonest  # no failure: the measure does not exist for this model
+        warning = f"{UNRELIABLE} " if n > _TOLERATED * total else ""
+        return f"{warning}{n} of {total} {unit} failed. {commonest}"
+
+
+def collect(records: Sequence[Record]) -> dict[tuple[str, str, str], Series]:
+    """The series of each (model, sample, measure)."""
+    found = defaultdict(list)
+    for record in records:
+        for model, sample, measure, value, why in record.values:
+            found[model, sample, measure].append((value, why))
+    return {key: Series(np.array([v for v, _ in rows]), [why for _, why in rows]) for key, rows in found.items()}
+
+
+def tallied_notes(records: Sequence[Record], unit: str) -> Iterator[str]:
+    """Each kind of note once per model, with the number of records that have it."""
+    tally: Counter[tuple[str, str]] = Counter()
+    example: dict[tuple[str, str], str] = {}
+    for record in records:
+        kinds = {(model, re.sub(r"[\d,]+", "", note)): note for model, note in reversed(record.notes)}
+        tally.update(kinds.keys())
+        example = kinds | example
+    for (model, kind), n in tally.items():
+        where = f"in {n} of {len(records)} {unit}, for example" if len(records) > 1 else unit
+        yield f"{model}, {where}: {example[model, kind]}"

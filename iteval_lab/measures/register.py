@@ -1,0 +1,197 @@
+"""Every measure: how it is computed on a `Case`, what its values are called, and in which table they stand."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from iteval_lab import metrics
+from iteval_lab.errors import ItevalError
+from iteval_lab.measures.case import Case
+from iteval_lab.metrics.curves import smooth
+from iteval_lab.metrics.discrimination import model_based_c, paired_c
+from iteval_lab.metrics.pairwise import loess_distance, pair_benefits, pair_losses
+from iteval_lab.metrics.rank_matching import rank_matched_c
+from iteval_lab.metrics.ranking import NOT_HELD_OUT, Ranking
+from iteval_lab.trial import benefit_sign
+
+Z95 = 1.959964
+MARGIN = "_margin"  # a value with this suffix is the half-width of its namesake's interval
+_CONSTANT = "Not estimable: on the scale of the regression, and up to rounding, everyone has the same predicted effect."
+_NO_AGREEMENT = "Undefined: nobody's allocation agrees with a rule."
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One computation. `labels` names the values that it gives, and `undefined` says why one of them may be NaN."""
+
+    compute: Callable[[Case], Iterable[float]]
+    labels: Mapping[str, str]
+    table: str
+    undefined: str = "Undefined: no two pairs differ in observed benefit."
+    applies: Callable[[Case], bool] = lambda case: True
+    uses_reference: bool = False
+
+
+def _has_risks(case: Case) -> bool:
+    return case.has_risks
+
+
+def _for_its_kind(name: str) -> Callable[[Case], bool]:
+    return lambda case: case.has_risks and name in case.trial.kind.measures
+
+
+def _cben_delta(case: Case) -> list[float]:
+    return [rank_matched_c(case.data, case.effect, None, case.n_subsamples, case.seed)]
+
+
+def _cben_ppte(case: Case) -> list[float]:
+    return [paired_c(case.trial.y, *case.risks, case.pairs)]
+
+
+def _cben_y0(case: Case) -> list[float]:
+    return [rank_matched_c(case.data, case.effect, case.risks, case.n_subsamples, case.seed)]
+
+
+def _cben_y0_by_reference(case: Case) -> list[float]:
+    r0 = (case.reference_risks or case.risks)[0]
+    risks = case.risks if case.reference is None else (r0, r0 + case.effect)
+    return [rank_matched_c(case.data, case.effect, risks, case.n_subsamples, case.seed)]
+
+
+def _mbcb(case: Case) -> list[float]:
+    if case.reference is None and "mbcb_expected" not in case.trial.kind.measures:
+        raise ItevalError("Not meaningful: for a continuous outcome, a model judged by itself always scores 1.")
+    r0, r1 = case.reference_risks or case.risks
+    return [model_based_c(case.effect, r0, r1, case.trial.kind)]
+
+
+def _line(case: Case) -> Iterable[float]:
+    return vars(
+        metrics.calibration(case.trial.y, case.trial.treatment, *case.risks, reference=case.reference_risks)
+    ).values()
+
+
+def _in_the_large(case: Case) -> list[float]:
+    y, treatment = case.trial.y, case.trial.treatment
+    return [metrics.calibration_in_the_large(y, treatment, *case.risks, reference=case.reference_risks)]
+
+
+def _effect_only(case: Case) -> Iterable[float]:
+    return vars(metrics.calibration_effect_only(case.trial.y, case.trial.treatment, case.effect)).values()
+
+
+def _decision(case: Case) -> Iterable[float]:
+    trial, rule = case.trial, {"outcome_is": case.trial.outcome_is, "threshold": case.threshold}
+    return vars(metrics.decision_benefit(trial.y, trial.treatment, case.effect, **rule)).values()  # type: ignore[arg-type]
+
+
+def _net_benefit(case: Case) -> list[float]:
+    """The gain over each default rule, once every treatment is charged the threshold."""
+    _, against_all, against_none = _decision(case)
+    sign = benefit_sign(case.trial.outcome_is)
+    share = float(np.mean(sign * case.effect > case.threshold))
+    return [sign * against_all + case.threshold * (1 - share), sign * against_none - case.threshold * share]
+
+
+def _risk_fit(case: Case) -> list[float]:
+    risk = np.choose(case.trial.treatment, case.risks)
+    return [measure(case.trial.y, risk) for measure in (metrics.risk_c, metrics.brier, metrics.nagelkerke_r2)]
+
+
+def _outcome_fit(case: Case) -> list[float]:
+    squared = np.mean((case.trial.y - np.choose(case.trial.treatment, case.risks)) ** 2)
+    return [np.sqrt(squared), 1 - squared / case.data.y.var()]
+
+
+def ranking_of(case: Case) -> Ranking:
+    """The patients in order of predicted benefit; refused unless they are held out."""
+    if not case.held_out:
+        raise ItevalError(NOT_HELD_OUT)
+    sign = benefit_sign(case.trial.outcome_is)
+    return Ranking(sign * case.effect, sign * case.scores)
+
+
+def _rates(case: Case) -> list[float]:
+    autoc, qini = ranking_of(case).rates()
+    return [autoc.estimate, qini.estimate, autoc.se, qini.se]
+
+
+def _e_for_benefit(case: Case) -> list[float]:
+    predicted, observed = pair_benefits(case.trial.y, *case.risks, case.pairs, case.trial.outcome_is)
+    # Noise only ever lengthens a distance, so resampling cannot cover the truth; the curve's own error bounds it.
+    margin = metrics.EForBenefit.of(Z95 * smooth(predicted, observed, degree=2).se)
+    return [*vars(loess_distance(predicted, observed)).values(), *vars(margin).values()]
+
+
+_LINE = {"calibration_intercept": "Intercept", "calibration_slope": "Slope"}
+_DECISIONS = {
+    f"model_vs_{rule}": f"Model vs {rule.replace('_', ' ')}" for rule in ("opposite", "treat_all", "treat_none")
+}
+_NET_BENEFITS = {f"net_benefit_vs_treat_{whom}": f"Net benefit over treat {whom}" for whom in ("all", "none")}
+_EFFECT_ONLY = {"effect_only_intercept": "Effect-only intercept", "effect_only_slope": "Effect-only slope"}
+_RISK = {"risk_c": "Risk c-statistic", "brier": "Brier score", "nagelkerke_r2": "Nagelkerke R²"}
+_FIT = {"outcome_rmse": "Root mean squared error", "outcome_r2": "R²"}
+_RATES = {"autoc": "AUTOC", "qini": "Qini", "autoc_se": "AUTOC, standard error", "qini_se": "Qini, standard error"}
+_LOSSES = {"brier_for_benefit": "Brier for benefit", "cross_entropy_for_benefit": "Cross-entropy for benefit"}
+_E = {
+    f"e_for_benefit_{name}": f"E for benefit, {name.replace('q90', '90th percentile')}"
+    for name in ("mean", "median", "q90")
+}
+_FLAT = "Not defined: the reference gives everyone the same effect."
+
+_CBEN_DELTA = Measure(_cben_delta, {"cben_delta": "cben_delta"}, "performance")
+_CBEN_Y0 = Measure(_cben_y0, {"cben_y0": "cben_y0"}, "performance")
+_MBCB = Measure(_mbcb, {"mbcb": "mbcb"}, "performance", _FLAT, uses_reference=True)
+_CALIBRATION = Measure(_line, _LINE, "performance", _CONSTANT, _has_risks, uses_reference=True)
+
+# The order of these is that of the values in a checkpoint.
+PAPER = (
+    _CBEN_DELTA,
+    Measure(_cben_ppte, {"cben_ppte": "cben_ppte"}, "performance", applies=_has_risks),
+    _CBEN_Y0,
+    _MBCB,
+    _CALIBRATION,
+)
+ON_ORIGINAL = (*PAPER[:-1], replace(_CALIBRATION, compute=lambda case: _line(replace(case, reference=None))))
+OUT_OF_BAG = (
+    *PAPER,
+    Measure(_decision, _DECISIONS, "decision", _NO_AGREEMENT),
+    Measure(_net_benefit, _NET_BENEFITS, "decision", _NO_AGREEMENT, lambda case: case.threshold != 0),
+)
+RESAMPLED = (
+    *OUT_OF_BAG,
+    Measure(_in_the_large, {"calibration_in_the_large": "Calibration-in-the-large"}, "further", applies=_has_risks),
+    Measure(_effect_only, _EFFECT_ONLY, "further", _CONSTANT),
+    Measure(_risk_fit, _RISK, "risk", applies=_for_its_kind("risk_c")),
+    Measure(_outcome_fit, _FIT, "risk", applies=_for_its_kind("outcome_rmse")),
+    Measure(_rates, _RATES, "ranking"),
+    Measure(
+        lambda case: pair_losses(case.trial.y, *case.risks, case.pairs),
+        _LOSSES,
+        "further",
+        applies=_for_its_kind("brier_for_benefit"),
+    ),
+)
+EXTERNAL = (
+    *(replace(m, compute=_cben_y0_by_reference, uses_reference=True) if m is _CBEN_Y0 else m for m in RESAMPLED),
+    Measure(
+        lambda case: _mbcb(replace(case, reference=None)),
+        {"mbcb_expected": "mbcb expected if the model were right"},
+        "further",
+        applies=_for_its_kind("mbcb_expected"),
+    ),
+)
+UNRESAMPLED = (Measure(_e_for_benefit, _E | {name + MARGIN: "" for name in _E}, "further", applies=_has_risks),)
+
+C_STATISTICS = ("cben_delta", "cben_ppte", "cben_y0", "mbcb")
+LINE, DECISIONS, NET_BENEFITS = tuple(_LINE), tuple(_DECISIONS), tuple(_NET_BENEFITS)
+COMPARED = (*C_STATISTICS, "calibration_slope", "model_vs_treat_none", "autoc", "qini", *_LOSSES)  # between models
+UNITLESS = (*C_STATISTICS, "calibration_slope", "effect_only_slope", "outcome_r2", "heterogeneity_p")
+
+_LISTED = [(name, label, m.table) for m in (*EXTERNAL, *UNRESAMPLED) for name, label in m.labels.items() if label] + [
+    ("heterogeneity_p", "Heterogeneity, one-sided p", "ranking"),  # these two follow from other values
+    ("calibration_mae", "Calibration curve, mean absolute error", "further"),
+]
+LABELS = {name: label for name, label, _ in _LISTED}
+TABLE_OF = {name: table for name, _, table in _LISTED}

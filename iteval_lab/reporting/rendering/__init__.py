@@ -1,0 +1,1 @@
+"""What runs outside the kernel: parameters, papermill, and the finished files."""

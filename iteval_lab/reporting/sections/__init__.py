@@ -1,0 +1,1 @@
+"""What a notebook cell shows: text, tables and figures."""

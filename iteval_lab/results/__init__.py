@@ -1,0 +1,1 @@
+"""`Result`, its tables and its verdict. It computes no estimate."""

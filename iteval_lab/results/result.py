@@ -1,0 +1,113 @@
+"""The result of `validate` and `evaluate`: one tidy table, from which every view derives."""
+
+import math
+from collections.abc import Mapping, Sequence
+from html import escape
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from iteval_lab.errors import ItevalError, unknown
+from iteval_lab.measures.register import UNITLESS, Z95
+from iteval_lab.results.rows import Line, Row
+from iteval_lab.results.tables import TABLES
+from iteval_lab.results.verdict import verdict
+from iteval_lab.table import Table
+from iteval_lab.trial import Predictions, Trial
+
+
+class Result:
+    """Estimates, the replicates behind them, and how they were made. It shows as the paper's tables.
+
+    Attributes:
+        trial: The development trial or, after `evaluate`, the trial evaluated.
+        external: The external trial of `validate`, or None.
+        predictions: Each model's predictions for the patients of `trial`.
+        notes: What happened in the fits, such as clipped risks and separation, with counts.
+        settings: The models, reference, seed and so on, as plain data.
+    """
+
+    def __init__(
+        self,
+        rows: Sequence[Row],
+        replicates: Sequence[tuple],
+        curves: Sequence[Line],
+        notes: Sequence[str],
+        trial: Trial,
+        external: Trial | None,
+        predictions: Mapping[str, Predictions],
+        settings: Mapping[str, Any],
+    ) -> None:
+        self._replicates, self._curves = replicates, curves
+        self.trial, self.external, self.predictions = trial, external, dict(predictions)
+        self.notes, self.settings = tuple(notes), dict(settings)
+        self._rows, self._by_key = rows, {row[:3]: row for row in rows}
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether any of the data are synthetic."""
+        return self.trial.about.synthetic or (self.external is not None and self.external.about.synthetic)
+
+    def _row(self, model: str, validation: str, measure: str) -> Row:
+        return self._by_key.get((model, validation, measure)) or Row(model, validation, measure, math.nan)
+
+    def _ran(self, *validations: str) -> list[str]:
+        return [validation for validation in validations if any(row.validation == validation for row in self._rows)]
+
+    def _digits(self, measure: str) -> int:
+        return 3 if measure in UNITLESS else self.trial.kind.digits(self.trial.y)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns model, validation, measure, estimate, lower, upper, mc_se and note.
+
+        The difference between models A and B stands under the model "B - A". On synthetic data every note says so.
+        """
+        label = "Synthetic data." if self.synthetic else ""
+        return pd.DataFrame([row.noted(label) for row in self._rows], columns=list(Row._fields))
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        """Columns model, replicate, sample, measure and value; a failed replicate's value is NaN."""
+        return pd.DataFrame(self._replicates, columns=["model", "replicate", "sample", "measure", "value"])
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        """Columns model, validation, curve, x, y, and the pointwise 95% limits lower and upper."""
+        points = [
+            (line.model, line.validation, line.name, x, y, y - Z95 * se, y + Z95 * se)
+            for line in self._curves
+            for x, y, se in zip(line.x, line.y, line.se, strict=True)
+            if not np.isnan(y)
+        ]
+        return pd.DataFrame(points, columns=["model", "validation", "curve", "x", "y", "lower", "upper"])
+
+    @property
+    def verdict(self) -> list[str]:
+        """The finding in plain words: the answer first, then a paragraph on each model."""
+        return verdict(self)
+
+    @property
+    def tables(self) -> dict[str, Table]:
+        """The tables that this result can fill, by name. Each has `to_csv`, `to_markdown` and `to_latex`."""
+        built = {name: build(self) for name, build in TABLES.items()}
+        return {name: table for name, table in built.items() if table.rows}
+
+    def table(self, name: str = "performance") -> Table:
+        """One of `tables`."""
+        if name not in TABLES:
+            raise unknown("table", name, TABLES)
+        table = TABLES[name](self)
+        if not table.rows:
+            raise ItevalError(f"This result has nothing for the table '{name}'. It has: {', '.join(self.tables)}.")
+        return table
+
+    def __repr__(self) -> str:
+        tables = [repr(self.table(name)) for name in ("performance", "decision")]
+        return "\n\n".join([*tables, *(fill(text, 100) for text in (self.verdict[0], *self.notes))])
+
+    def _repr_html_(self) -> str:
+        tables = [self.table(name).to_html() for name in ("performance", "decision")]
+        texts = [f'<p class="tex2jax_ignore mathjax_ignore">{escape(t)}</p>' for t in (self.verdict[0], *self.notes)]
+        return "".join(tables + texts)

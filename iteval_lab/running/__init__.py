@@ -1,0 +1,1 @@
+"""Numbered jobs on workers or a cluster, and their checkpoints. It knows no statistics."""
