@@ -10,18 +10,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from iteval_lab.errors import ItevalError, ItevalWarning
-    from iteval_lab.models import (
-        GAM,
-        GLM,
-        CausalForest,
-        EffectLearner,
-        FittedModel,
-        Formula,
-        Model,
-        SLearner,
-        TLearner,
-        check_model,
-    )
+    from iteval_lab.models import *
     from iteval_lab.reading import read_predictions, read_trial
     from iteval_lab.trial import Predictions, Trial
     from iteval_lab.validation import Result, evaluate, recalibrate, validate

@@ -57,7 +57,7 @@ def _add_options(parser: argparse.ArgumentParser, command: str) -> None:
     for option in (option for option in OPTIONS.values() if option.only in ("", command)):
         how: dict[str, Any] = {"action": "store_true"}
         if option.takes:
-            how = {"metavar": None if option.takes == "WORD" else option.takes, "choices": option.choices or None}
+            how = {"metavar": option.takes, "choices": option.choices or None}
             how |= {"default": option.default if option.step == "run" else None} | _READ_AS.get(option.takes, {})
         text = option.help + (f" (default {option.default})" if option.default else "")
         (running if option.step == "run" else reading).add_argument(

@@ -22,7 +22,6 @@ class Option:
     takes: str
     help: str
     default: Any = None
-    choices: tuple[str, ...] = ()
     step: str = "trial"
     required: bool = False
     only: str = ""  # the one command that has the flag; "report" for none
@@ -31,6 +30,11 @@ class Option:
     def flag(self) -> str:
         """Its name in the command."""
         return f"--{self.name.replace('_', '-')}"
+
+    @property
+    def choices(self) -> list[str]:
+        """The values allowed, where `takes` lists them."""
+        return self.takes.split("|") if "|" in self.takes else []
 
     def check(self, value: Any) -> None:
         """Refuse a value of the wrong shape."""
@@ -42,31 +46,18 @@ class Option:
 
 _ALL = (
     Option("outcome", "C", "the outcome's column", required=True),
-    Option(
-        "outcome_is",
-        "WORD",
-        "what the event, or a higher value, is for the patient",
-        None,
-        ("bad", "good"),
-        required=True,
-    ),
+    Option("outcome_is", "bad|good", "what the event, or a higher value, is for the patient", required=True),
     Option("treatment", "C", "the column of the randomised arm", required=True),
     Option("covariates", "A,B", "columns measured before randomisation; quote a name that has a comma", ()),
     Option("treated", "V", "the treated arm, unless the column says so plainly"),
     Option("control", "V", "the control arm; rows of other arms are left out, and counted"),
     Option("event", "V", "the outcome's event, unless it is 1 or yes"),
-    Option("outcome_type", "WORD", "the kind of outcome, where the values leave doubt", None, ("binary", "continuous")),
+    Option("outcome_type", "binary|continuous", "the kind of outcome, where the values leave doubt"),
     Option("categorical", "A,B", "covariates whose numbers are codes", ()),
     Option("subset", "C=V", "for each column, the values of the rows to keep"),
-    Option(
-        "missing",
-        "WORD",
-        "drop incomplete rows, impute their covariates, or refuse them",
-        "drop",
-        ("drop", "impute", "error"),
-    ),
+    Option("missing", "drop|impute|error", "drop incomplete rows, impute their covariates, or refuse them", "drop"),
     Option("missing_codes", "C=V", "for each column, further values that mean missing"),
-    Option("decimal", "MARK", "the decimal mark, where in doubt", None, (".", ",")),
+    Option("decimal", ".|,", "the decimal mark, where in doubt"),
     Option("encoding", "TEXT", "the text encoding, where in doubt"),
     Option("sheet", "TEXT", "the worksheet, where in doubt"),
     Option("name", "TEXT", "what reports call the trial"),
@@ -81,15 +72,7 @@ _ALL = (
     Option("models", "MODEL", "names such as glm,gam,forest, or a mapping", "glm", step="run", only="validate"),
     Option("reference", "MODEL", "the reference model for mbcb and calibration", step="run"),
     Option("threshold", "X", "treat where the predicted benefit exceeds this", 0.0, step="run"),
-    Option(
-        "preset",
-        "WORD",
-        "40 resamples and 400 trees, or 1000 and 2000",
-        "quick",
-        ("quick", "paper"),
-        "run",
-        only="report",
-    ),
+    Option("preset", "quick|paper", "40 resamples and 400 trees, or 1000 and 2000", "quick", "run", only="report"),
     Option("n_boot", "N", "resamples, in place of the preset's (the command's is 1000); 0 for none", step="run"),
     Option("n_trees", "N", "trees in a forest, likewise (the command's is 2000)", step="run"),
     Option("cv_folds", "N", "folds of the cross-validation", 5, step="run", only="validate"),

@@ -117,6 +117,10 @@ def _rates(case: Case) -> list[float]:
     return [autoc.estimate, qini.estimate, autoc.se, qini.se]
 
 
+def _pair_losses(case: Case) -> Iterable[float]:
+    return pair_losses(case.trial.y, *case.risks, case.pairs)
+
+
 def _e_for_benefit(case: Case) -> list[float]:
     predicted, observed = pair_benefits(case.trial.y, *case.risks, case.pairs, case.trial.outcome_is)
     # Noise only ever lengthens a distance, so resampling cannot cover the truth; the curve's own error bounds it.
@@ -138,21 +142,17 @@ _E = {
     f"e_for_benefit_{name}": f"E for benefit, {name.replace('q90', '90th percentile')}"
     for name in ("mean", "median", "q90")
 }
+_EXPECTED = {"mbcb_expected": "mbcb expected if the model were right"}
 _FLAT = "Not defined: the reference gives everyone the same effect."
 
 _CBEN_DELTA = Measure(_cben_delta, {"cben_delta": "cben_delta"}, "performance")
+_CBEN_PPTE = Measure(_cben_ppte, {"cben_ppte": "cben_ppte"}, "performance", applies=_has_risks)
 _CBEN_Y0 = Measure(_cben_y0, {"cben_y0": "cben_y0"}, "performance")
 _MBCB = Measure(_mbcb, {"mbcb": "mbcb"}, "performance", _FLAT, uses_reference=True)
 _CALIBRATION = Measure(_line, _LINE, "performance", _CONSTANT, _has_risks, uses_reference=True)
 
 # The order of these is that of the values in a checkpoint.
-PAPER = (
-    _CBEN_DELTA,
-    Measure(_cben_ppte, {"cben_ppte": "cben_ppte"}, "performance", applies=_has_risks),
-    _CBEN_Y0,
-    _MBCB,
-    _CALIBRATION,
-)
+PAPER = (_CBEN_DELTA, _CBEN_PPTE, _CBEN_Y0, _MBCB, _CALIBRATION)
 ON_ORIGINAL = (*PAPER[:-1], replace(_CALIBRATION, compute=lambda case: _line(replace(case, reference=None))))
 OUT_OF_BAG = (
     *PAPER,
@@ -166,21 +166,11 @@ RESAMPLED = (
     Measure(_risk_fit, _RISK, "risk", applies=_for_its_kind("risk_c")),
     Measure(_outcome_fit, _FIT, "risk", applies=_for_its_kind("outcome_rmse")),
     Measure(_rates, _RATES, "ranking"),
-    Measure(
-        lambda case: pair_losses(case.trial.y, *case.risks, case.pairs),
-        _LOSSES,
-        "further",
-        applies=_for_its_kind("brier_for_benefit"),
-    ),
+    Measure(_pair_losses, _LOSSES, "further", applies=_for_its_kind("brier_for_benefit")),
 )
 EXTERNAL = (
     *(replace(m, compute=_cben_y0_by_reference, uses_reference=True) if m is _CBEN_Y0 else m for m in RESAMPLED),
-    Measure(
-        lambda case: _mbcb(replace(case, reference=None)),
-        {"mbcb_expected": "mbcb expected if the model were right"},
-        "further",
-        applies=_for_its_kind("mbcb_expected"),
-    ),
+    Measure(lambda c: _mbcb(replace(c, reference=None)), _EXPECTED, "further", applies=_for_its_kind("mbcb_expected")),
 )
 UNRESAMPLED = (Measure(_e_for_benefit, _E | {name + MARGIN: "" for name in _E}, "further", applies=_has_risks),)
 

@@ -4,12 +4,7 @@ Throughout, `y` is the outcome, `treatment` is 1 for treated and 0 for control, 
 control and treatment, and `effect` is g1 - g0. A measure that is undefined on valid input is NaN.
 """
 
-from iteval_lab.metrics.calibration import (
-    Calibration,
-    calibration,
-    calibration_effect_only,
-    calibration_in_the_large,
-)
+from iteval_lab.metrics.calibration import Calibration, calibration, calibration_effect_only, calibration_in_the_large
 from iteval_lab.metrics.concordance import concordance
 from iteval_lab.metrics.decision import DecisionBenefit, decision_benefit
 from iteval_lab.metrics.discrimination import cben_delta, cben_ppte, cben_y0, mbcb

@@ -39,18 +39,19 @@ def calibration(
     squares of y - r0 (treated) and r1 - y (controls) on g1 - g0. A fit that diverges is an error.
     """
     check_choice("arm", arm, ("both", "treated", "control"))
-    data, response, offset, effect, precision = _problem(y, treatment, g0, g1, reference)
+    data, offset, effect, precision = _problem(y, treatment, g0, g1, reference)
     rows = slice(None) if arm == "both" else data.treated == (arm == "treated")
     effect, precision = effect[rows], precision[rows]
-    return _line(data.sign[rows], effect, response[rows], offset[rows], 1.0, varies(effect, precision), data.kind)
+    data = Observed(data.y[rows], data.treated[rows], data.kind)
+    return _line(data, effect, offset[rows], np.ones(len(effect)), varies(effect, precision))
 
 
 def calibration_in_the_large(
     y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, *, reference: Reference = None
 ) -> float:
     """The intercept of `calibration` with the slope fixed at 1: the average error of the effects. 0 is perfect."""
-    data, response, offset, effect, _ = _problem(y, treatment, g0, g1, reference)
-    return _line(data.sign, effect, response, offset + data.sign * effect, 1.0, False, data.kind).intercept
+    data, offset, effect, _ = _problem(y, treatment, g0, g1, reference)
+    return _line(data, effect, offset + data.sign * effect, np.ones(len(effect)), False).intercept
 
 
 def calibration_effect_only(y: ArrayLike, treatment: ArrayLike, effect: ArrayLike) -> Calibration:
@@ -63,7 +64,7 @@ def calibration_effect_only(y: ArrayLike, treatment: ArrayLike, effect: ArrayLik
     data.kind.check(effect=effect)
     half = half_effect(effect, data.kind)
     offset = 0.0 if data.kind.logistic else float(np.average(data.y, weights=data.weight))
-    return _line(data.sign, half, data.y, offset, data.weight / 2, varies_beyond_noise(effect), data.kind)
+    return _line(data, half, np.full(len(half), offset), data.weight / 2, varies_beyond_noise(effect))
 
 
 def half_effect(effect: np.ndarray, kind: Outcome) -> np.ndarray:
@@ -73,13 +74,13 @@ def half_effect(effect: np.ndarray, kind: Outcome) -> np.ndarray:
 
 def _problem(
     y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, reference: Reference
-) -> tuple[Observed, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The data, response, offset, effect on the scale of the regression, and how far each effect can be trusted."""
+) -> tuple[Observed, np.ndarray, np.ndarray, np.ndarray]:
+    """The data with the response as `y`, the offset, the effect on the regression's scale, and its precision."""
     given = {} if reference is None else dict(zip(("r0", "r1"), reference, strict=True))
     data, (g0, g1, *others) = checked(y, treatment, g0=g0, g1=g1, **given)
     r0, r1 = others or (g0, g1)
     response = np.where(data.treated, r1, r0) if others and data.kind.logistic else data.y
-    return data, response, data.kind.link(np.where(data.treated, r0, r1)), *scaled_effect(g0, g1, data.kind)
+    return data._replace(y=response), data.kind.link(np.where(data.treated, r0, r1)), *scaled_effect(g0, g1, data.kind)
 
 
 def scaled_effect(g0: np.ndarray, g1: np.ndarray, kind: Outcome) -> tuple[np.ndarray, np.ndarray]:
@@ -94,15 +95,8 @@ def scaled_effect(g0: np.ndarray, g1: np.ndarray, kind: Outcome) -> tuple[np.nda
     return kind.link(g1) - kind.link(g0), np.where(is_extreme(g0, g1), np.inf, moved)
 
 
-def _line(
-    sign: np.ndarray,
-    effect: np.ndarray,
-    response: np.ndarray,
-    offset: np.ndarray | float,
-    weights: np.ndarray | float,
-    with_slope: bool,
-    kind: Outcome,
-) -> Calibration:
+def _line(data: Observed, effect: np.ndarray, offset: np.ndarray, weights: np.ndarray, with_slope: bool) -> Calibration:
+    sign, response, kind = data.sign, data.y, data.kind
     centre = effect.mean() if with_slope else 0.0  # keeps the fit well conditioned when effects barely vary
     x = np.array([sign, sign * (effect - centre)] if with_slope else [sign]).T
     ideal = np.array([centre, 1.0]) if with_slope and np.abs(effect).max() < 5 else None  # usually the nearer start

@@ -53,9 +53,7 @@ def cross_entropy_for_benefit(
     return _losses(y, treatment, g0, g1, covariates)[1]
 
 
-def _losses(
-    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, covariates: Covariates
-) -> tuple[float, float]:
+def _losses(y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, covariates: Covariates) -> tuple:
     data, (g0, g1) = checked(y, treatment, g0=g0, g1=g1)
     if "brier_for_benefit" not in data.kind.measures:
         raise ItevalError("This measure needs a binary outcome. For a continuous one, use e_for_benefit.")

@@ -67,8 +67,7 @@ class GAM:
         gam.coef_[kept] = fit.coef
 
         def predictions(matrices: list[np.ndarray]) -> Predictions:
-            eta0, eta1 = ((matrix * gam.coef_[:, None]).sum(axis=0) for matrix in matrices)
-            return Predictions(kind.inverse(eta0), kind.inverse(eta1))
+            return Predictions(*(kind.inverse((matrix * gam.coef_[:, None]).sum(axis=0)) for matrix in matrices))
 
         def predict(matrix: np.ndarray) -> Predictions:
             return predictions(_model_matrices(gam.terms, scaled(matrix)))

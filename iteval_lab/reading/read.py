@@ -74,10 +74,8 @@ def _read(options: SimpleNamespace, predicted: Sequence[str]) -> tuple[Trial, li
         named[key] = named.get(key, []) + as_list(value)
 
     wanted = list(dict.fromkeys([outcome, treatment, *covariates, *predicted, *subset, *missing_codes]))
-    raw = load(
-        options.source,
-        Request(wanted, (), [str(v) for values in named.values() for v in values], options.encoding, options.sheet),
-    )
+    clues = [str(value) for values in named.values() for value in values]
+    raw = load(options.source, Request(wanted, (), clues, options.encoding, options.sheet))
     columns, notes = columns_of(raw, options.decimal), Notes(raw.notes)
     for key, column in columns.items():
         if unused := [code for code in column.separate(_entries(missing_codes, key)) if not column.matching(code)]:
@@ -110,7 +108,7 @@ def _read(options: SimpleNamespace, predicted: Sequence[str]) -> tuple[Trial, li
         treated=_arm_name(arm, ones, keep, "Treated"),
         control=_arm_name(arm, zeros, keep, "Control"),
         synthetic=bool(options.synthetic),
-        notes=(*_how_read(arm, ones, zeros, result, events, keep, options.outcome_is), *notes.lines),
+        notes=(*_how_read(arm, (ones, zeros), result, events, keep, options.outcome_is), *notes.lines),
         checksum=raw.checksum,
         sheet=raw.sheet,
         rows=tuple(np.flatnonzero(keep).tolist()),
@@ -191,15 +189,9 @@ def _outcome_name(column: Column, events: Sequence[int] | None, keep: np.ndarray
 
 
 def _how_read(
-    arm: Column,
-    ones: Sequence[int],
-    zeros: Sequence[int],
-    result: Column,
-    events: Sequence[int] | None,
-    keep: np.ndarray,
-    outcome_is: str,
-) -> tuple[str, str]:
-    treated, control = (roles.tally(arm, values, keep) for values in (ones, zeros))
+    arm: Column, sides: Sequence[list], result: Column, events: Any, keep: np.ndarray, outcome_is: str
+) -> tuple:
+    treated, control = (roles.tally(arm, values, keep) for values in sides)
     arms = f"Arms, from '{arm.name}': treated is {treated}; control is {control}."
     if events is None:
         return arms, f"The outcome '{result.name}' is continuous, and higher is {outcome_is}."

@@ -13,21 +13,14 @@ if TYPE_CHECKING:
 
 __all__ = ["Ist3Report", "SimulationReport", "TrialReport", "analyse", "options_in", "plots", "read_inputs", "render"]
 
-_HOMES = {
-    "Ist3Report": "sections.ist3_report",
-    "SimulationReport": "sections.simulation_report",
-    "TrialReport": "sections.trial_report",
-    "analyse": "analysis",
-    "options_in": "analysis",
-    "read_inputs": "analysis",
-    "render": "rendering.notebook",
-}
+_HOMES = {f"{name}Report": f"sections.{name.lower()}_report" for name in ("Ist3", "Simulation", "Trial")}
+_HOMES |= dict.fromkeys(("analyse", "options_in", "read_inputs"), "analysis")
+_HOMES |= {"render": "rendering.notebook", "plots": "plots"}
 
 
 def __getattr__(name: str) -> Any:
     # The process that renders needs no statistics, and the kernel no papermill.
-    if name == "plots":
-        return import_module(f"{__name__}.plots")
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = import_module(f"{__name__}.{_HOMES[name]}")
+    return getattr(home, name, home)

@@ -16,10 +16,7 @@ from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation import Result, evaluate, validate
 from iteval_lab.validation.overlap import shared_patients
 
-PRESETS = {
-    "quick": {"n_boot": 40, "n_trees": 400},
-    "paper": {"n_boot": 1000, "n_trees": 2000},
-}
+PRESETS = {"quick": {"n_boot": 40, "n_trees": 400}, "paper": {"n_boot": 1000, "n_trees": 2000}}
 PAPER_MODELS = {"M1": {"model": "gam", "interactions": False}, "M2": "gam", "M3": "forest"}
 
 

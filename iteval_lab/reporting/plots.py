@@ -103,9 +103,7 @@ def decision_benefit(result: Result, ax: Axes | None = None) -> Axes:
     present = set(frame.validation)
     validation = next(v for v in ("external", "out_of_bag", "cross_validated", "apparent") if v in present)
     for i, model in enumerate(result.predictions):
-        rows = (
-            frame[(frame.model == model) & (frame.validation == validation)].set_index("measure").loc[list(DECISIONS)]
-        )
+        rows = frame.set_index(["model", "validation", "measure"]).loc[[(model, validation, m) for m in DECISIONS]]
         at = np.arange(3) + 0.6 * ((i + 0.5) / len(result.predictions) - 0.5)
         ax.hlines(at, rows.lower, rows.upper, color=line_style(i)["color"], linewidth=1.2)
         legend.append((ax.plot(rows.estimate, at, **point_style(i))[0], model))

@@ -12,6 +12,7 @@ VALIDATIONS = {
     "cross_validated": "Cross-validated",
     "external": "External",
 }
+HELD_OUT = ("cross_validated", "external")
 
 
 class Row(NamedTuple):

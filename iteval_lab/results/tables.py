@@ -1,13 +1,13 @@
 """The tidy rows, laid out as tables for reading."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from iteval_lab.errors import listing
 from iteval_lab.measures.register import C_STATISTICS, COMPARED, LABELS, LINE, TABLE_OF
-from iteval_lab.results.rows import VALIDATIONS
+from iteval_lab.results.rows import HELD_OUT, VALIDATIONS
 from iteval_lab.table import Table, with_interval
 
 if TYPE_CHECKING:
@@ -47,12 +47,11 @@ def _letter(i: int) -> str:
     return chr(ord("a") + i % 26) * (1 + i // 26)
 
 
-def _by_measure(
-    result: "Result", name: str, title: str, guide: str, validations: Sequence[str], models: Sequence[str] = ()
-) -> Table:
-    """A column per model, a row for each measure of the table `name`, and a subheading per validation."""
-    measures = COMPARED if name == "differences" else [measure for measure in LABELS if TABLE_OF[measure] == name]
-    models = models if name == "differences" else list(result.predictions)
+def _by_measure(result: "Result", name: str, title: str, guide: str, validations: Sequence[str]) -> Table:
+    """A column per model or pair, a row for each measure of the table `name`, and a subheading per validation."""
+    paired = name == "differences"
+    measures = COMPARED if paired else [measure for measure in LABELS if TABLE_OF[measure] == name]
+    models = list(dict.fromkeys(row.model for row in result._rows if (row.model not in result.predictions) == paired))
     cells, rows = _Cells(result), []
     present = {(row.validation, row.measure) for row in result._rows if row.model in models}
     for validation in validations:
@@ -66,14 +65,10 @@ def _performance(result: "Result") -> Table:
     line = LINE if any(row.measure in LINE for row in result._rows) else ("effect_only_intercept", "effect_only_slope")
     measures = [m for m in (*C_STATISTICS, *line) if any(row.measure == m for row in result._rows)]
     cells, rows = _Cells(result), []
-    for validation, heading in VALIDATIONS.items():
-        if any(
-            row.validation == validation and row.measure in measures
-            for row in result._rows
-            if row.model in result.predictions
-        ):
-            rows.append([heading])
-            rows += [[model, *(cells(model, validation, m) for m in measures)] for model in result.predictions]
+    judged = {row.validation for row in result._rows if row.measure in measures and row.model in result.predictions}
+    for validation in (validation for validation in VALIDATIONS if validation in judged):
+        rows.append([VALIDATIONS[validation]])
+        rows += [[model, *(cells(model, validation, m) for m in measures)] for model in result.predictions]
     guide = (
         "The c-statistics (cben, mbcb) say how well patients are ranked by benefit: 0.5 is chance. Effects of the right"
         " size have intercept 0 and slope 1; a slope below 1 means that they vary too much."
@@ -101,16 +96,12 @@ def _risk(result: "Result") -> Table:
     return _by_measure(result, "risk", "Prediction of the outcome", guide, list(VALIDATIONS))
 
 
-def _held_out(result: "Result") -> list[str]:
-    return result._ran("cross_validated", "external")
-
-
 def _ranking(result: "Result") -> Table:
     guide = (
         "Positive AUTOC and Qini mean that the patients ranked first benefit more than the average. The test is of"
         " AUTOC, and not corrected for the number of models."
     )
-    return _by_measure(result, "ranking", "Ranking of held-out patients", guide, _held_out(result))
+    return _by_measure(result, "ranking", "Ranking of held-out patients", guide, result._ran(*HELD_OUT))
 
 
 def _further(result: "Result") -> Table:
@@ -118,20 +109,19 @@ def _further(result: "Result") -> Table:
         "For errors, E, Brier and cross-entropy, lower is better. Noise alone keeps the mean absolute error and E above"
         " 0, the more so within small folds; their intervals allow for that, and are conservative."
     )
-    validations = _held_out(result) or ["apparent"]
+    validations = result._ran(*HELD_OUT) or ["apparent"]
     return _by_measure(result, "further", "Further measures of calibration", guide, validations)
 
 
 def _differences(result: "Result") -> Table:
-    pairs = list(dict.fromkeys(row.model for row in result._rows if row.model not in result.predictions))
     guide = (
         "Both models are judged on the same patients and resamples, and against one reference:"
         f" {result.settings['common_reference']}. A reference favours models of its own shape, in mbcb and the"
         " slope. 'Model vs treat none' is here the difference in outcome between the two models' rules."
     )
     guide += " Intervals are made as in the decision table." * bool(result.settings["n_boot"])
-    table = _by_measure(result, "differences", "Differences between models", guide, list(VALIDATIONS), pairs)
-    if len(pairs) <= 3:
+    table = _by_measure(result, "differences", "Differences between models", guide, list(VALIDATIONS))
+    if len(pairs := table.header[1:]) <= 3:
         return table
     rows, heading = [], ""
     for label, *values in table.rows:  # too wide for a page: one long column instead
@@ -140,11 +130,4 @@ def _differences(result: "Result") -> Table:
     return replace(table, header=["", "Difference"], rows=rows)
 
 
-TABLES: dict[str, Callable[["Result"], Table]] = {
-    "performance": _performance,
-    "decision": _decision,
-    "risk": _risk,
-    "ranking": _ranking,
-    "further": _further,
-    "differences": _differences,
-}
+TABLES = {f.__name__[1:]: f for f in (_performance, _decision, _risk, _ranking, _further, _differences)}

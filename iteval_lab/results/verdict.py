@@ -87,9 +87,7 @@ def _paragraph(result: "Result", model: str, test: str, decision: str, level: fl
     sentences = []
     p, c = (result._row(model, test, measure) for measure in ("heterogeneity_p", "cben_delta"))
     if _sound(p):
-        shown = (
-            "ranks patients better than chance" if p.estimate < level else "was not shown to rank better than chance"
-        )
+        shown = f"{'ranks patients' if p.estimate < level else 'was not shown to rank'} better than chance"
         p_text = "p < 0.001" if p.estimate < 0.001 else f"p = {p.estimate:.3f}"
         needed = f", against {level:.3f} for {len(result.predictions)} models" if level <= p.estimate < _LEVEL else ""
         sentences.append(

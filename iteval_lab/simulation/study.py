@@ -111,14 +111,12 @@ def run_study(
         warn(
             f"{len(failed.groupby(['model', 'n', 'run']))} runs failed, and are counted as such. {failed.note.iloc[0]}"
         )
-    settings = {
-        "models": {name: name_of(model) for name, model in named.items()},
-        "generator": repr(generator)
-        if hasattr(generator, "baseline")
-        else getattr(generator, "__name__", name_of(generator)),
-        "sizes": [int(n) for n in sizes],
-        **{"n_validation": n_validation, "n_runs": n_runs, "n_boot": n_boot, "seed": seed},
-    }
+    population = getattr(
+        generator, "__name__", repr(generator) if hasattr(generator, "baseline") else name_of(generator)
+    )
+    settings: dict = {"models": {name: name_of(model) for name, model in named.items()}, "generator": population}
+    settings |= {"sizes": [int(n) for n in sizes], "n_validation": n_validation, "n_runs": n_runs}
+    settings |= {"n_boot": n_boot, "seed": seed}
     return Study(frame, settings)
 
 

@@ -49,3 +49,8 @@ def name_of(model: object) -> str:
         return type(model).__name__  # its repr might hold an address, or data
     options = ((f.name, name_of(getattr(model, f.name, None)), name_of(f.default)) for f in dataclasses.fields(model))
     return f"{type(model).__name__}({', '.join(f'{name}={text}' for name, text, usual in options if text != usual)})"
+
+
+def sizes(threshold: float, **whole: int) -> dict[str, Any]:
+    """The numbers among the settings, as JSON can hold them."""
+    return {name: int(value) for name, value in whole.items()} | {"threshold": float(threshold)}

@@ -15,7 +15,7 @@ from iteval_lab.results.rows import Row
 from iteval_lab.running.checkpoint import describe
 from iteval_lab.running.runner import stream
 from iteval_lab.trial import Predictions, Trial
-from iteval_lab.validation.development import SUBSAMPLES_IN_REPLICATE, Attempted, Development, draw_within_arms
+from iteval_lab.validation.development import FEW_SUBSAMPLES, Attempted, Development, draw_within_arms
 from iteval_lab.validation.findings import Findings
 from iteval_lab.validation.record import Record, Series, collect, tallied_notes
 
@@ -42,7 +42,7 @@ class Bootstrap:
         """The in-bag, original-sample and out-of-bag measures of every model."""
         trial, (rng, seeds) = self.development.trial, stream(self.development.seed, 0, replicate)
         rows = draw_within_arms(trial.treatment, rng) if self.resamples is None else self.resamples[replicate]
-        n_subsamples = SUBSAMPLES_IN_REPLICATE if self.resamples is None else _SUBSAMPLES_IF_GIVEN
+        n_subsamples = FEW_SUBSAMPLES if self.resamples is None else _SUBSAMPLES_IF_GIVEN
         bag, left_out = trial.take(rows), np.flatnonzero(np.bincount(rows, minlength=len(trial)) == 0)
         fitted, out_of_bag, common = self.development.refit(bag, trial.take(left_out), seeds, n_subsamples)
 

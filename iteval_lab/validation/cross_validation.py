@@ -47,9 +47,8 @@ class CrossValidation:
 
     def findings(self, records: Sequence[Record]) -> Findings:
         """The rows and the curves, averaged over folds and repeats."""
-        return Findings(
-            self.development.trial, *_averaged(records, self.n_folds), list(tallied_notes(records, "folds")), records
-        )
+        notes = list(tallied_notes(records, "folds"))
+        return Findings(self.development.trial, *_averaged(records, self.n_folds), notes, records)
 
 
 def _pooled_se(se: np.ndarray, n_folds: int) -> np.ndarray:

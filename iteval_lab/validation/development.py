@@ -13,9 +13,10 @@ from iteval_lab.running.checkpoint import describe
 from iteval_lab.trial import Predictions, Trial, check_predictions
 
 SUBSAMPLES = 1000  # for a rank-matched estimate
-SUBSAMPLES_IN_REPLICATE = 10  # enough, because their noise averages out over the replicates
+FEW_SUBSAMPLES = 10  # enough in a replicate, because their noise averages out over the replicates
 
 Attempted = Predictions | ItevalError
+Cases = dict[str, Case]
 
 
 def draw_within_arms(treatment: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -38,8 +39,10 @@ def predict_checked(fit: FittedModel | ItevalError, trial: Trial) -> Predictions
     return check_predictions(need(fit).predict(trial.covariates), trial)
 
 
-def fit_reference(model: Model, trial: Trial, seed: int) -> Attempted:
-    """A model's fitted values, to serve as the reference."""
+def fit_reference(model: Model | Predictions, trial: Trial, seed: int, rows: np.ndarray | None = None) -> Attempted:
+    """A model's fitted values, to serve as the reference; or these `rows` of one given as predictions."""
+    if isinstance(model, Predictions):
+        return model if rows is None else model.take(rows)
     return attempt("The reference could not be fitted", lambda: fit_checked(model, trial, seed).fitted)
 
 
@@ -57,11 +60,10 @@ class Development:
 
     def refit(
         self, train: Trial, test: Trial, seeds: list[int], n_subsamples: int
-    ) -> tuple[dict[str, Attempted], dict[str, Case], Attempted | None]:
+    ) -> tuple[dict, Cases, Attempted | None]:
         """Each model's fitted values on `train`, its case on `test`, and the reference there that they all share."""
-        common = (
-            fit_reference(self.common, test, seeds[1]) if len(self.models) > 1 or self.reference is not None else None
-        )
+        shared = len(self.models) > 1 or self.reference is not None
+        common = fit_reference(self.common, test, seeds[1]) if shared else None
         fitted, cases = {}, {}
         for name, model in self.models.items():
             fit = attempt("The model could not be fitted", fit_checked, model, train, seeds[0])

@@ -14,8 +14,8 @@ from iteval_lab.running.checkpoint import describe, describe_predictions
 from iteval_lab.running.runner import stream
 from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.development import (
+    FEW_SUBSAMPLES,
     SUBSAMPLES,
-    SUBSAMPLES_IN_REPLICATE,
     Attempted,
     draw_within_arms,
     fit_reference,
@@ -48,10 +48,7 @@ class External:
     def _cases(self, rows: np.ndarray, seed: int, n_subsamples: int) -> tuple[dict[str, Case], Attempted | None]:
         trial, basis, cases = self.trial.take(rows), self.basis.take(rows), {}
         needed = {id(r): r for r in (*self.references.values(), *[self.common] * (len(self.predictions) > 1))}
-        fitted = {
-            key: r.take(rows) if isinstance(r, Predictions) else fit_reference(r, basis, seed)
-            for key, r in needed.items()
-        }
+        fitted = {key: fit_reference(reference, basis, seed, rows) for key, reference in needed.items()}
         direct = {name for name, own in self.predictions.items() if self.validation == "apparent" and own.has_risks}
         for name, own in self.predictions.items():
             reference = None if name in direct else fitted[id(self.references[name])]
@@ -61,9 +58,8 @@ class External:
     def __call__(self, replicate: int) -> dict[str, list]:
         """The measures on one resample."""
         (rng, seeds), record = stream(self.seed, 2, replicate), Record()
-        cases, common = self._cases(
-            np.sort(draw_within_arms(self.trial.treatment, rng)), seeds[0], SUBSAMPLES_IN_REPLICATE
-        )
+        rows = np.sort(draw_within_arms(self.trial.treatment, rng))
+        cases, common = self._cases(rows, seeds[0], FEW_SUBSAMPLES)
         record.score(self.validation, cases, EXTERNAL, common)
         record.note(cases)
         return vars(record)

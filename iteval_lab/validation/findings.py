@@ -1,7 +1,7 @@
 """From what each scheme of validation found to the `Result`, with the notes that belong beside its numbers."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -53,14 +53,8 @@ def run_schemes(schemes: Sequence[tuple[Scheme, int]], runner: Runner) -> list[F
     return [scheme.findings([Record.of(piece) for piece in pieces]) for (scheme, _), pieces in done]
 
 
-def gather(
-    parts: Sequence[Findings],
-    trial: Trial,
-    external: Trial | None,
-    predictions: Mapping[str, Predictions],
-    settings: dict[str, Any],
-) -> Result:
-    """The result. Warns once about estimates that rest on too few replicates."""
+def gather(parts: Sequence[Findings], predictions: Mapping[str, Predictions], settings: dict[str, Any]) -> Result:
+    """The result, of the first part's trial. Warns once about estimates that rest on too few replicates."""
     rows = [row for part in parts for row in _annotated(part, predictions)]
     paired = f"Paired difference, on the same patients; common reference: {settings['common_reference']}."
     rows.sort(key=lambda row: (row.model not in predictions, list(VALIDATIONS).index(row.validation)))
@@ -71,24 +65,21 @@ def gather(
     numbered = (pair for part in parts for pair in enumerate(part.records))
     replicates = [(v.model, i, v.sample, v.measure, v.value) for i, record in numbered for v in record.values]
     curves, notes = [line for part in parts for line in part.curves], [note for part in parts for note in part.notes]
-    return Result(rows, replicates, curves, notes, trial, external, predictions, settings)
+    external = parts[-1].trial if any(row.validation == "external" for row in rows) and len(parts) > 1 else None
+    return Result(rows, replicates, curves, notes, parts[0].trial, external, predictions, settings)
 
 
-def _annotated(part: Findings, predictions: Mapping[str, Predictions]) -> list[Row]:
+def _annotated(part: Findings, predictions: Mapping[str, Predictions]) -> Iterator[Row]:
     slopeless = {row[:2] for row in part.rows if row.measure == "calibration_slope" and math.isnan(row.estimate)}
-    separated, by_outcome = (
-        [model for model, own in predictions.items() if SEPARATION in own.notes],
-        _sorted_by_outcome(part.trial),
-    )
-    return [
-        row.noted(
+    separated = [model for model, own in predictions.items() if SEPARATION in own.notes]
+    by_outcome = _sorted_by_outcome(part.trial)
+    for row in part.rows:
+        known = not math.isnan(row.estimate)
+        yield row.noted(
             _SORTED * (by_outcome and row.measure.startswith(_MATCHED)),
-            _WHOLE_EFFECT
-            * (row.measure == "calibration_intercept" and row[:2] in slopeless and not math.isnan(row.estimate)),
-            _SEPARATED * (row.model in separated and row.measure in _ON_LOG_ODDS and not math.isnan(row.estimate)),
+            _WHOLE_EFFECT * (known and row.measure == "calibration_intercept" and row[:2] in slopeless),
+            _SEPARATED * (known and row.model in separated and row.measure in _ON_LOG_ODDS),
         )
-        for row in part.rows
-    ]
 
 
 def _sorted_by_outcome(trial: Trial) -> bool:

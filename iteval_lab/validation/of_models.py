@@ -15,7 +15,7 @@ from iteval_lab.running.checkpoint import describe_predictions
 from iteval_lab.running.runner import Runner
 from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.apparent import apparent
-from iteval_lab.validation.arguments import check_common, check_is_model, labelled, name_of
+from iteval_lab.validation.arguments import check_common, check_is_model, labelled, name_of, sizes
 from iteval_lab.validation.bootstrap import Bootstrap, check_resamples
 from iteval_lab.validation.cross_validation import CrossValidation
 from iteval_lab.validation.development import Development, fit_checked, fit_reference, predict_checked
@@ -86,21 +86,16 @@ def validate(
         ]
         if external is not None:
             references = named if reference is None else dict.fromkeys(named, reference)
-            schemes.append(
-                (External(external, external, predicted, references, common, seed, threshold, held_out), n_boot)
-            )
+            judged = External(external, external, predicted, references, common, seed, threshold, held_out)
+            schemes.append((judged, n_boot))
         parts = [plain, *run_schemes(schemes, runner)]
-    settings = {
+    settings: dict = {
         "models": {name: name_of(model) for name, model in named.items()},
-        "reference": "each model, refitted" if reference is None else name_of(reference),
         "common_reference": name_of(common),
-        "n_boot": int(n_boot),
-        "cv_folds": int(cv_folds),
-        "cv_repeats": int(cv_repeats),
-        "threshold": float(threshold),
-        "seed": int(seed),
     }
-    return gather(parts, trial, external, fitted, settings)
+    settings |= {"reference": "each model, refitted" if reference is None else name_of(reference)}
+    settings |= sizes(threshold, n_boot=n_boot, cv_folds=cv_folds, cv_repeats=cv_repeats, seed=seed)
+    return gather(parts, fitted, settings)
 
 
 def _fit_all(

@@ -16,7 +16,7 @@ from iteval_lab.models.registry import default_reference
 from iteval_lab.results.result import Result
 from iteval_lab.running.runner import Runner
 from iteval_lab.trial import Predictions, Trial, check_predictions
-from iteval_lab.validation.arguments import check_common, check_is_model, labelled, name_of
+from iteval_lab.validation.arguments import check_common, check_is_model, labelled, name_of, sizes
 from iteval_lab.validation.development import fit_reference
 from iteval_lab.validation.external import External
 from iteval_lab.validation.findings import gather, run_schemes
@@ -80,15 +80,9 @@ def evaluate(
         if named_by_user and not isinstance(reference, Predictions):
             need(fit_reference(reference, basis, seed))  # a mistake in it should stop the run
         (found,) = run_schemes([(judged, n_boot)], runner)
-    settings = {
-        "models": dict.fromkeys(named, "existing predictions"),
-        "reference": name_of(reference),
-        "common_reference": name_of(reference),
-        "n_boot": int(n_boot),
-        "threshold": float(threshold),
-        "seed": int(seed),
-    }
-    return gather([found._replace(notes=[*notes, *found.notes])], trial, None, named, settings)
+    settings = {"models": dict.fromkeys(named, "existing predictions"), **sizes(threshold, n_boot=n_boot, seed=seed)}
+    settings |= dict.fromkeys(("reference", "common_reference"), name_of(reference))
+    return gather([found._replace(notes=[*notes, *found.notes])], named, settings)
 
 
 def _with_predictions_as_covariates(trial: Trial, predictions: Mapping[str, Predictions]) -> Trial:

@@ -92,9 +92,8 @@ class Record:
             if case.held_out:
                 toc, se = ranking_of(case).toc(_TOP_SHARES)
                 curves |= {"toc": Curve(_TOP_SHARES, toc, se), "qini": Curve(*(_TOP_SHARES * v for v in (1, toc, se)))}
-            self.curves += [
-                Line(model, name, c.x.tolist(), c.y.tolist(), c.se.tolist(), validation) for name, c in curves.items()
-            ]
+            for name, (x, y, se) in curves.items():
+                self.curves.append(Line(model, name, x.tolist(), y.tolist(), se.tolist(), validation))
 
 
 def _score(case: Case, measures: Sequence[Measure]) -> dict[str, tuple[float, str]]:

@@ -59,13 +59,8 @@ def case_mix(development: Trial, external: Trial) -> Table:
     second = np.arange(len(both)) >= len(development)
     variables = list(_variables(both))
     variables.append(("Treated", np.concatenate([development.treatment, external.treatment]), True))
-    variables.append(
-        (
-            f"Outcome: {development.about.outcome}",
-            np.concatenate([development.y, external.y]),
-            development.kind.logistic,
-        )
-    )
+    outcomes = np.concatenate([development.y, external.y])
+    variables.append((f"Outcome: {development.about.outcome}", outcomes, development.kind.logistic))
     rows = [["Patients", f"{len(development):,}", f"{len(external):,}", ""]]
     for label, values, is_share in variables:
         a, b = values[~second], values[second]

@@ -114,10 +114,8 @@ class Ist3Report(TrialReport):
             }
 
         decision = {"": per_model("out_of_bag", published.DECISION)}
-        yield (
-            "decision",
-            self._beside("Decision benefit, beside the paper", ["", *_MODELS], decision, [_DECISION_INTERVALS]),
-        )
+        header = ["", *_MODELS]
+        yield "decision", self._beside("Decision benefit, beside the paper", header, decision, [_DECISION_INTERVALS])
         lines = per_model("apparent", published.RISK)
         lines["Median effect (middle 95%)"] = [
             (with_interval(*describe.effect_quantiles(own)), with_interval(*known))
@@ -132,14 +130,9 @@ class Ist3Report(TrialReport):
         benefits = result.predictions["M2"].effect < 0
         same_sign = np.mean(benefits == (result.predictions["M3"].effect < 0))
         lowest = min(describe.risk_correlations(result).values())
+        odds = (_adjusted_odds_ratio(result.trial), published.ADJUSTED_ODDS_RATIO)
         rows = [
-            [
-                "Adjusted odds ratio, alive and independent",
-                *(
-                    with_interval(*odds, digits=2)
-                    for odds in (_adjusted_odds_ratio(result.trial), published.ADJUSTED_ODDS_RATIO)
-                ),
-            ],
+            ["Adjusted odds ratio, alive and independent", *(with_interval(*own, digits=2) for own in odds)],
             ["Lowest Spearman correlation of risks", number(lowest), f"above {published.LOWEST_SPEARMAN}"],
             ["M2 and M3 agree in sign", f"{same_sign:.0%}", f"{published.SIGN_AGREEMENT:.0%}"],
         ]

@@ -51,11 +51,8 @@ class TrialReport:
         scope = f"{len(trial):,} patients{f', and {len(external):,} more for external validation' if external else ''}."
         scope += f" {about.treated} against {about.control}. "
         scope += f"Outcome: {about.outcome}, where {trial.kind.high} is {trial.outcome_is}. {self._description}"
-        models = [
-            f"{name} is {_in_words(text)}"
-            for name, text in self.result.settings["models"].items()
-            if name != "predictions"
-        ]
+        named = self.result.settings["models"].items()
+        models = [f"{name} is {_in_words(text)}" for name, text in named if name != "predictions"]
         head = f"<h1>Who benefits? {escape(about.name)}</h1>"
         head += paragraph(self._banner(), "banner") + paragraph(scope, "scope")
         legend = paragraph(f"{'; '.join(models)}." if models else "", "note")
@@ -101,8 +98,8 @@ class TrialReport:
         return section("In more detail", *self._show("ranking"), self._draw(_FURTHER_FIGURES), predicted, *tables)
 
     def _caveats(self) -> list[str]:
-        settings = self.result.settings
-        present, n_boot = set(self.result.to_frame().validation), settings["n_boot"]
+        settings, present = self.result.settings, set(self.result.to_frame().validation)
+        n_boot = settings["n_boot"]
         internal = bool(present - {"apparent", "external"})
         return [
             "Apparent values come from the patients that the models were fitted on, and flatter them."
@@ -128,19 +125,12 @@ class TrialReport:
     def provenance(self) -> Html:
         """How it was run."""
         settings = self.result.settings
-        repeats = settings.get("cv_repeats")
-        return how_it_was_run(
-            {
-                **{
-                    f"{role.capitalize()} (SHA-256)": f"{i['name']}: {i['sha256']}"
-                    for role, i in self._inputs().items()
-                },
-                "Models": "; ".join(f"{name}: {text}" for name, text in settings["models"].items()),
-                "Resamples": f"{settings['n_boot']}, drawn within arms",
-                "Cross-validation": f"{repeats} × {settings['cv_folds']} folds, by arm" if repeats else "",
-                "Seed": settings["seed"],
-            }
-        )
+        facts = {f"{role.capitalize()} (SHA-256)": f"{i['name']}: {i['sha256']}" for role, i in self._inputs().items()}
+        facts["Models"] = "; ".join(f"{name}: {text}" for name, text in settings["models"].items())
+        facts["Resamples"] = f"{settings['n_boot']}, drawn within arms"
+        if repeats := settings.get("cv_repeats"):
+            facts["Cross-validation"] = f"{repeats} × {settings['cv_folds']} folds, by arm"
+        return how_it_was_run(facts | {"Seed": settings["seed"]})
 
     def _inputs(self) -> dict[str, dict]:
         trials = {"data": self.result.trial, "external": self.result.external}
