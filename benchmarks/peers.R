@@ -6,7 +6,7 @@ if (!all(suppressMessages(vapply(needed, requireNamespace, TRUE, quietly = TRUE)
 
 trial <- read.csv(arguments[1])
 fits <- read.csv(arguments[2])
-covariates <- c("age", "nihss", "delay", "vis")
+covariates <- grep("^(age|nihss|delay|vis|x[0-9]+)$", names(trial), value = TRUE)
 set.seed(1)
 
 seconds <- function(work) sum(system.time(work)[c("user.self", "sys.self")])
@@ -93,5 +93,6 @@ cat(switch(arguments[3],
   cben_y0 = seconds(iteval::cbeny0(fits$m2_g0, fits$m2_g1, trial$y, rows[[1]], rows[[2]], nresample = 1000)),
   matching = mean_seconds(3, function() pair_up(trial)),
   m2 = mean_seconds(2, function() models$M2(trial)),
+  forest = seconds(models$M3(trial)),
   replicate = one_replicate()
 ), "\n")

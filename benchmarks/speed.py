@@ -1,6 +1,6 @@
 """Us and the R peers in turn, on the same rows and one core each. `make bench` prints Markdown tables.
 
-Name parts to run only those: python -m benchmarks.speed peers scaling limits workers
+Name parts to run only those: python -m benchmarks.speed peers scaling limits workers adapter
 """
 
 import os
@@ -13,6 +13,8 @@ import tracemalloc
 import warnings
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -26,6 +28,14 @@ from iteval_lab.datasets import ist3_stand_in
 from iteval_lab.table import Table
 
 GAMS = {"M1": il.GAM(interactions=False), "M2": il.GAM()}
+COMPILED, WIDE = il.CausalForest(2000, "compiled"), STROKE.parent / "wide_forest.csv"
+_LARGE_FOREST = """
+import resource, time, numpy as np, iteval_lab as il
+trial, _ = il.simulation.Logistic([-1, 1, 0, 0, 0], [-0.5, 0, 0.5, 0, 0])(40_000, np.random.default_rng(0))
+start = time.process_time()
+il.CausalForest(2000, "compiled").fit(trial, 0)
+print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
 _PEAK_MEMORY = """
 import resource, time, numpy as np
 from iteval_lab.metrics import match_pairs
@@ -37,11 +47,11 @@ print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_m
 """
 
 
-def in_r(work: str) -> list[float] | None:
+def in_r(work: str, rows: Path = STROKE / "trial1.csv") -> list[float] | None:
     """R's CPU seconds, or None where R or one of its packages is absent."""
     if not shutil.which("Rscript"):
         return None
-    script = ["Rscript", Path(__file__).with_name("peers.R"), STROKE / "trial1.csv", STROKE / "trial1_fits.csv", work]
+    script = ["Rscript", Path(__file__).with_name("peers.R"), rows, STROKE / "trial1_fits.csv", work]
     run = subprocess.run(
         script, capture_output=True, text=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     )
@@ -62,25 +72,28 @@ def _alone(spent: float) -> list[str]:
     return [shown(spent), "–", "–"]
 
 
-def _piece(key: str, work: Work, with_r: bool) -> list[str]:
+def _piece(key: str, work: Work, with_r: bool, *rows: Path) -> list[str]:
     ours = timer(work)
-    return in_turn(ours, lambda: in_r(key)[0], 3).cells() if with_r else _alone(ours())
+    return in_turn(ours, lambda: in_r(key, *rows)[0], 3).cells() if with_r else _alone(ours())
 
 
 def _replicates() -> list[list[str]]:
     """R's replicate takes minutes, so it runs once, between two timings of ours."""
 
     def ours() -> list[float]:
-        return [replicate_seconds(GAMS, 20), replicate_seconds(GAMS | {"M3": il.CausalForest(2000)}, 2)]
+        forests = ((COMPILED, 8), (il.CausalForest(2000), 1))
+        return [replicate_seconds(GAMS, 20), *(replicate_seconds(GAMS | {"M3": forest}, n) for forest, n in forests)]
 
     before, r = ours(), in_r("replicate")  # matching, then each model with 1000 and with 10 subsamples
-    two, three = np.mean([before, ours()], axis=0) if r else before
+    spent = np.mean([before, ours()], axis=0) if r else before
     rows = []
-    for label, own, n_models, targets in (("M1, M2", two, 2, ("100", "–")), ("M1, M2, M3", three, 3, ("5", "1"))):
+    for label, own, n_models in zip(
+        ("M1, M2", "M1, M2, compiled M3", "M1, M2, EconML's M3"), spent, (2, 3, 3), strict=True
+    ):
         for i, subsamples in enumerate((1000, 10)):
             theirs = r and r[0] + sum(r[1 + i :: 2][:n_models])
             cells = Comparison(np.array([own]), np.array([theirs])).cells() if r else _alone(own)
-            rows.append([f"One replicate of {label}; R with {subsamples} subsamples", *cells, targets[i]])
+            rows.append([f"One replicate of {label}; R with {subsamples} subsamples", *cells])
     return rows
 
 
@@ -89,16 +102,20 @@ def peers() -> Table:
     trial, fits = stroke_trial(), pd.read_csv(STROKE / "trial1_fits.csv")
     y, arm, g0, g1 = trial.y, trial.treatment, fits.m2_g0.to_numpy(), fits.m2_g1.to_numpy()
     pieces = {
-        "mbcb": ("mbcb, against iteval", lambda: metrics.mbcb(g0, g1), 500),
-        "cben_delta": ("cben_delta, 1000 subsamples, against iteval", lambda: metrics.cben_delta(y, arm, g1 - g0), 100),
-        "cben_y0": ("cben_y0, 1000 subsamples, against iteval", lambda: metrics.cben_y0(y, arm, g0, g1), 100),
-        "matching": ("Mahalanobis matching, against MatchIt", lambda: metrics.match_pairs(arm, trial.matrix), 10),
-        "m2": ("M2 fit and fitted values, against mgcv", lambda: il.GAM().fit(trial, 0), 4),
+        "mbcb": ("mbcb, against iteval", lambda: metrics.mbcb(g0, g1)),
+        "cben_delta": ("cben_delta, 1000 subsamples, against iteval", lambda: metrics.cben_delta(y, arm, g1 - g0)),
+        "cben_y0": ("cben_y0, 1000 subsamples, against iteval", lambda: metrics.cben_y0(y, arm, g0, g1)),
+        "matching": ("Mahalanobis matching, against MatchIt", lambda: metrics.match_pairs(arm, trial.matrix)),
+        "m2": ("M2 fit and fitted values, against mgcv", lambda: il.GAM().fit(trial, 0)),
+        "forest": ("Compiled M3 fit and fitted values, against grf", lambda: COMPILED.fit(trial, 0)),
     }
     with_r = in_r("matching") is not None
-    rows = [[label, *_piece(key, work, with_r), str(target)] for key, (label, work, target) in pieces.items()]
+    rows = [[label, *_piece(key, work, with_r)] for key, (label, work) in pieces.items()]
+    wide = pd.read_csv(WIDE)
+    fit = partial(COMPILED.fit, il.Trial(wide.y, wide.trt, wide.filter(regex="^x"), outcome_is="bad"), 0)
+    rows.append(["The same, on 2,000 patients and 20 covariates", *_piece("forest", fit, with_r, WIDE)])
     alone = [] if with_r else ["R with iteval, grf, mgcv, Hmisc and MatchIt was not found, so this measured us alone."]
-    header = ["Work", "Ours", "R", "Times faster", "Target"]
+    header = ["Work", "Ours", "R", "Times faster"]
     return Table("CPU time on 3,035 patients", header, rows + _replicates(), alone, True)
 
 
@@ -121,7 +138,8 @@ def _workloads(copies: int) -> dict[str, Work]:
         "GLM": lambda: il.GLM().fit(trial, 0),
         "M1": lambda: GAMS["M1"].fit(trial, 0),
         "M2": lambda: GAMS["M2"].fit(trial, 0),
-        "M3, 100 trees": lambda: il.CausalForest(100).fit(trial, 0),
+        "Compiled M3, 500 trees": lambda: il.CausalForest(500, "compiled").fit(trial, 0),
+        "EconML's M3, 100 trees": lambda: il.CausalForest(100).fit(trial, 0),
     }
 
 
@@ -139,7 +157,7 @@ def scaling() -> Table:
     for name in small:
         times = in_turn(timer(small[name]), timer(large[name]), 5)
         rows.append([name, *times.cells(), f"{_allocated(large[name]) / _allocated(small[name]):.1f}"])
-    header = ["Work", "3,035 patients", "30,350", "Time ratio (target 15)", "Memory ratio (target 10)"]
+    header = ["Work", "3,035 patients", "30,350", "Time ratio", "Memory ratio"]
     return Table("Ten times the patients", header, rows, synthetic=True)
 
 
@@ -149,22 +167,25 @@ def limits() -> Table:
     def start(*command: str) -> str:
         return shown(timer(partial(subprocess.run, command, capture_output=True, check=True), time.perf_counter, 3)())
 
+    def whole_process(code: str) -> str:
+        spent, peak = map(float, subprocess.check_output([sys.executable, "-c", code]).split())
+        return f"{peak / (2**20 if sys.platform == 'darwin' else 2**10):.0f} MB, {shown(spent)}"
+
     g0, g1 = np.random.default_rng(0).random((2, 1_000_000))
-    spent, peak = map(float, subprocess.check_output([sys.executable, "-c", _PEAK_MEMORY]).split())
-    megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
     rows = [
-        ["mbcb, a million patients", shown(timer(lambda: metrics.mbcb(g0, g1))()), "1 s"],
-        ["Matching 100,000 patients, whole process", f"{megabytes:.0f} MB, {shown(spent)}", "1 GB"],
-        ["iteval-lab --help", start(str(Path(sys.executable).with_name("iteval-lab")), "--help"), "0.5 s"],
-        ["import iteval_lab", start(sys.executable, "-c", "import iteval_lab"), "1 s"],
-        ["The same, and loading validate", start(sys.executable, "-c", "from iteval_lab import validate"), "–"],
+        ["mbcb, a million patients", shown(timer(lambda: metrics.mbcb(g0, g1))())],
+        ["Matching 100,000 patients, whole process", whole_process(_PEAK_MEMORY)],
+        ["Compiled M3 on 40,000 patients, whole process", whole_process(_LARGE_FOREST)],
+        ["iteval-lab --help", start(str(Path(sys.executable).with_name("iteval-lab")), "--help")],
+        ["import iteval_lab", start(sys.executable, "-c", "import iteval_lab")],
+        ["The same, and loading validate", start(sys.executable, "-c", "from iteval_lab import validate")],
     ]
-    return Table("Large trials and start-up", ["Work", "Measured", "Target"], rows, synthetic=True)
+    return Table("Large trials and start-up", ["Work", "Measured"], rows, synthetic=True)
 
 
 def workers() -> Table:
     """Wall time with one worker and two, including their start and the fits on the whole trial."""
-    trial, models = stroke_trial(), GAMS | {"M3": il.CausalForest(400)}
+    trial, models = stroke_trial(), GAMS | {"M3": COMPILED}
     il.validate(models, trial, n_boot=0)
 
     def run(n_jobs: int) -> float:
@@ -172,15 +193,41 @@ def workers() -> Table:
         return seconds(work, time.perf_counter)
 
     row = [
-        "80 replicates of M1, M2 and M3 with 400 trees",
+        "80 replicates of M1, M2 and the compiled M3",
         *in_turn(partial(run, 2), partial(run, 1), 3).cells(),
-        "1.8",
     ]
-    return Table("Two workers", ["Work", "Two", "One", "Times faster", "Target"], [row], synthetic=True)
+    return Table("Two workers", ["Work", "Two", "One", "Times faster"], [row], synthetic=True)
+
+
+def adapter() -> Table:
+    """What EconML's public classes would cost, for the same trees."""
+    from econml import grf
+
+    def public(x: np.ndarray, y: np.ndarray, arm: np.ndarray | None, *rest: np.ndarray) -> SimpleNamespace:
+        *_, n_trees, seed, leaf = rest
+        options = {"min_samples_leaf": leaf, "max_samples": 0.5, "inference": False, "n_jobs": 1, "random_state": seed}
+        kind, given = (grf.RegressionForest, [y]) if arm is None else (grf.CausalForest, [arm - arm.mean(), y])
+        forest = kind(n_trees, **options).fit(x, *given)
+        return SimpleNamespace(
+            out_of_bag=forest.oob_predict(x).ravel(), n_always_in_bag=0, predict=lambda new: forest.predict(new).ravel()
+        )
+
+    def replicate(trial: il.Trial) -> None:
+        drawn = np.random.default_rng(0).integers(len(trial), size=len(trial))
+        left_out = trial.take(np.setdiff1d(np.arange(len(trial)), drawn))
+        il.CausalForest(200).fit(trial.take(drawn), 0).predict(left_out.covariates)
+        il.CausalForest(200).fit(left_out, 0)
+
+    rows = []
+    for n in (3035, 1000):
+        work = partial(replicate, stroke_trial().take(np.arange(n)))
+        times = in_turn(timer(work), timer(patch("iteval_lab.models.trees.Forest", public)(work)), 5)
+        rows.append([f"A replicate's forests, 200 trees, {n:,} patients", *times.cells()])
+    return Table("EconML's forests", ["Work", "Our adapter", "Public classes", "Ratio"], rows, synthetic=True)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peers, scaling, limits, workers)}
+    parts = {part.__name__: part for part in (peers, scaling, limits, workers, adapter)}
     warnings.simplefilter("ignore", il.ItevalWarning)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     with threadpool_limits(1):

@@ -22,14 +22,17 @@ def stroke_trial() -> il.Trial:
 def compute() -> il.Result:
     """The paper's analysis with the settings of the R run."""
     trial = stroke_trial()
-    models = {"M1": il.GAM(interactions=False), "M2": il.GAM(), "M3": il.CausalForest(n_trees=500)}
+    models = {"M1": il.GAM(interactions=False), "M2": il.GAM(), "M3": il.CausalForest(500)}
+    models["M3, compiled"] = il.CausalForest(500, "compiled")
     return il.validate(models, trial, n_boot=200, cv_repeats=0, seed=1, n_jobs=-1, checkpoint="output/.checkpoint")
 
 
 def beside_r(ours: pd.DataFrame) -> Table:
     """Each of our cells with R's in parentheses, starred if further from it than the allowed distance."""
     keys = ["validation", "model", "measure"]
-    both = ours.merge(pd.read_csv(STROKE / "trial1_tables.csv"), on=keys, suffixes=("", "_r"))
+    both = pd.read_csv(STROKE / "trial1_tables.csv").merge(
+        ours.assign(column=ours.model, model=ours.model.str.removesuffix(", compiled")), on=keys, suffixes=("_r", "")
+    )
     limit = [allowed_distance(row.model, row.measure) for row in both.itertuples()]
     outside = (both.estimate - both.estimate_r).abs() > limit
     both["cell"] = [
@@ -39,10 +42,10 @@ def beside_r(ours: pd.DataFrame) -> Table:
     rows = []
     for validation, part in both.groupby("validation", sort=False):
         rows.append([VALIDATIONS[validation]])
-        cells = part.pivot(index="measure", columns="model", values="cell").loc[part.measure.unique()].fillna("–")
+        cells = part.pivot(index="measure", columns="column", values="cell").loc[part.measure.unique()].fillna("–")
         rows += [[LABELS.get(measure, measure), *row] for measure, row in cells.iterrows()]
     note = f"{outside.sum()} of {len(both)} cells lie outside the allowed distances, before any Monte Carlo widening."
-    return Table("Ours (and R's)", ["", "M1", "M2", "M3"], rows, [note], synthetic=True)
+    return Table("Ours (and R's)", ["", "M1", "M2", "M3, EconML", "M3, compiled"], rows, [note], synthetic=True)
 
 
 if __name__ == "__main__":

@@ -75,6 +75,7 @@ _ALL = (
     Option("preset", "quick|paper", "40 resamples and 400 trees, or 1000 and 2000", "quick", "run", only="report"),
     Option("n_boot", "N", "resamples, in place of the preset's (the command's is 1000); 0 for none", step="run"),
     Option("n_trees", "N", "trees in a forest, likewise (the command's is 2000)", step="run"),
+    Option("engine", "econml|compiled", "what grows the forests; compiled is many times faster", "econml", "run"),
     Option("cv_folds", "N", "folds of the cross-validation", 5, step="run", only="validate"),
     Option("cv_repeats", "N", "its repeats: 3, or none if n_boot is 0", step="run", only="validate"),
     Option("seed", "N", "the same seed gives the same numbers", 0, step="run"),

@@ -44,6 +44,16 @@ def continuous_trial(n, seed):
     return il.Trial(y, arm, pd.DataFrame({"x1": x1, "x2": x2}), outcome_is="good"), truth
 
 
+def stroke(i):
+    rows = pd.read_csv(REFERENCE / "stroke" / f"trial{i}.csv")
+    trial = il.Trial(rows.y, rows.trt, rows[["age", "nihss", "delay", "vis"]], outcome_is="bad")
+    return trial, pd.read_csv(REFERENCE / "stroke" / f"trial{i}_fits.csv")
+
+
+def correlation(a, b):
+    return np.corrcoef(a, b)[0, 1]
+
+
 def run_command(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
 

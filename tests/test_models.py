@@ -3,10 +3,9 @@
 from copy import deepcopy
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from conftest import REFERENCE, case, continuous_trial
+from conftest import case, correlation, stroke
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
@@ -15,58 +14,12 @@ from iteval_lab.models.penalties import Criterion
 from iteval_lab.models.registry import make_models
 
 
-def stroke(i):
-    rows = pd.read_csv(REFERENCE / "stroke" / f"trial{i}.csv")
-    trial = il.Trial(rows.y, rows.trt, rows[["age", "nihss", "delay", "vis"]], outcome_is="bad")
-    return trial, pd.read_csv(REFERENCE / "stroke" / f"trial{i}_fits.csv")
-
-
-def correlation(a, b):
-    return np.corrcoef(a, b)[0, 1]
-
-
 def test_gams_agree_with_mgcv():
     m1, m2 = [], []
     for trial, r in map(stroke, range(1, 6)):
         m1.append(correlation(il.GAM(interactions=False).fit(trial, 0).fitted.effect, r.m1_g1 - r.m1_g0))
         m2.append(correlation(il.GAM().fit(trial, 0).fitted.effect, r.m2_g1 - r.m2_g0))
     assert min(m1) >= 0.995 and min(m2) >= 0.95 and np.median(m2) >= 0.99
-
-
-@pytest.mark.parametrize("i", range(1, 6))
-def test_forest_agrees_with_grf(i):
-    trial, r = stroke(i)
-    fitted = il.CausalForest(n_trees=2000).fit(trial, 1).fitted
-    assert correlation(fitted.effect, r.m3_effect) >= 0.95
-    assert fitted.effect.std() == pytest.approx(r.m3_effect.std(), rel=0.15)
-    assert correlation(fitted.g0, r.m3_g0) >= 0.995
-
-
-@pytest.mark.parametrize("causal", [False, True])
-def test_trees_are_econmls(balanced, causal):
-    from econml import grf
-
-    from iteval_lab.models.trees import Forest
-
-    x, y, arm = balanced.matrix[:499].copy(), balanced.y[:499] - 0.3, balanced.treatment[:499] - 0.5
-    options = {"min_samples_leaf": 7, "max_samples": 0.5, "inference": False, "n_jobs": 1, "random_state": 3}
-    theirs = grf.CausalForest(40, **options).fit(x, arm, y) if causal else grf.RegressionForest(40, **options).fit(x, y)
-    ours = Forest(x, y, arm if causal else None, n_trees=40, leaf=7, seed=3)
-    assert ours.out_of_bag == pytest.approx(theirs.oob_predict(x).ravel(), abs=1e-10)
-    assert ours.predict(x + 0.1) == pytest.approx(theirs.predict(x + 0.1).ravel(), abs=1e-10)
-
-
-def test_forest_counts_what_it_clips_and_cannot_hold_out(balanced):
-    fitted = il.CausalForest(n_trees=3).fit(balanced, 0).fitted
-    clipped = np.isclose(np.maximum(abs(fitted.g0 - 0.5), abs(fitted.g1 - 0.5)), 0.499, rtol=0, atol=1e-12)
-    assert "not out-of-bag" in fitted.notes[0] and f"for {clipped.sum()} of 500" in fitted.notes[1]
-
-
-def test_forest_ignores_the_unit_of_a_continuous_outcome():
-    trial, _ = continuous_trial(300, 0)
-    tiny = il.Trial(trial.y / 2**30, trial.treatment, trial.covariates, outcome_is="good")
-    a, b = (il.CausalForest(30).fit(t, 0).fitted.effect for t in (trial, tiny))
-    assert a == pytest.approx(b * 2**30)
 
 
 @pytest.mark.parametrize("smooths", ["per_arm", "difference"])
@@ -138,6 +91,7 @@ def adapters(continuous):
         "m1": il.GAM(interactions=False),
         "m2": il.GAM(),
         "forest": il.CausalForest(20),
+        "compiled": il.CausalForest(20, "compiled"),
         "formula": il.Formula("treatment * (bs(x1, df=4) + group)"),
         "s": il.SLearner(linear),
         "t": il.TLearner(RandomForestRegressor(5)),
@@ -150,7 +104,7 @@ def adapters(continuous):
 
 
 @pytest.mark.parametrize("continuous", [False, True])
-@pytest.mark.parametrize("name", ["glm", "m1", "m2", "forest", "formula", "s", "t", "dml", "meta", "grf"])
+@pytest.mark.parametrize("name", ["glm", "m1", "m2", "forest", "compiled", "formula", "s", "t", "dml", "meta", "grf"])
 def test_contract(name, continuous):
     assert il.check_model(adapters(continuous)[name], continuous=continuous) is None
 

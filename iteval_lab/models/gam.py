@@ -32,6 +32,11 @@ class GAM:
         check_choice("smooths", self.smooths, ("per_arm", "difference"))
         check_whole("n_splines", self.n_splines, 4)
 
+    @property
+    def description(self) -> str:
+        """The model in words."""
+        return f"a spline regression {'with' if self.interactions else 'without'} treatment interactions"
+
     def fit(self, trial: Trial, seed: int = 0) -> FittedModel:
         """Search the penalties on pyGAM's model matrix, and hand pyGAM the result."""
         from pygam import LinearGAM, LogisticGAM

@@ -23,6 +23,11 @@ class GLM:
     def __post_init__(self) -> None:
         check_flag("interactions", self.interactions)
 
+    @property
+    def description(self) -> str:
+        """The model in words."""
+        return f"a regression {'with' if self.interactions else 'without'} treatment interactions"
+
     def fit(self, trial: Trial, seed: int = 0) -> FittedModel:
         """Fit by maximum likelihood, leaving out redundant terms."""
         scaled, kind = standardiser(trial.matrix), trial.kind

@@ -70,10 +70,10 @@ def _option(value: Any) -> Any:
         ) from None
 
 
-def make_model(spec: Any, n_trees: int | None = None) -> Model:
+def make_model(spec: Any, n_trees: int | None = None, engine: str = "econml") -> Model:
     """A model from its name, or from a mapping of `model` to the name plus its options. A model passes through.
 
-    `n_trees` is given to a model that takes that option and has not been given it.
+    `n_trees` is given to a model that takes that option, and `engine` to a forest, unless they have their own.
     """
     if isinstance(spec, Model) and not isinstance(spec, type):
         return spec
@@ -85,6 +85,8 @@ def make_model(spec: Any, n_trees: int | None = None) -> Model:
     signature = inspect.signature(factory)
     if n_trees is not None and "n_trees" in signature.parameters:
         options.setdefault("n_trees", n_trees)
+    if factory is CausalForest:
+        options.setdefault("engine", engine)
     try:
         signature.bind(**options)
     except TypeError as error:
@@ -93,17 +95,19 @@ def make_model(spec: Any, n_trees: int | None = None) -> Model:
     return factory(**{key: _option(value) for key, value in options.items()})
 
 
-def make_models(specs: str | Sequence[Any] | Mapping[str, Any], n_trees: int | None = None) -> dict[str, Model]:
+def make_models(
+    specs: str | Sequence[Any] | Mapping[str, Any], n_trees: int | None = None, engine: str = "econml"
+) -> dict[str, Model]:
     """Labelled models from "glm,gam", a list of specifications, or a mapping from label to specification."""
     if isinstance(specs, Mapping):
         if not isinstance(specs.get("model"), str):
-            return {str(label): make_model(_named(spec, str(label)), n_trees) for label, spec in specs.items()}
+            return {str(label): make_model(_named(spec, str(label)), n_trees, engine) for label, spec in specs.items()}
         specs = [specs]
     if not isinstance(specs, str | Sequence):
         raise ItevalError(f"models must be names such as glm,gam, a list, or a mapping, not {specs!r}.")
     models: dict[str, Model] = {}
     for spec in specs.split(",") if isinstance(specs, str) else specs:
-        model = make_model(spec, n_trees)
+        model = make_model(spec, n_trees, engine)
         label = str(spec["model"] if isinstance(spec, Mapping) else spec).strip()
         if label in models:
             raise ItevalError(f"Model '{label}' is listed twice. Label each, as in {{A: {label}, B: {label}}}.")

@@ -12,31 +12,42 @@ _MAX_SEED = np.iinfo(np.int32).max
 
 
 class Forest:
-    """`RegressionForest` or, given a `treatment`, `CausalForest`, with `max_samples=0.5` and `inference=False`.
+    """`RegressionForest` or, given an `arm`, `CausalForest`, with `max_samples=0.5` and `inference=False`.
 
-    `out_of_bag` holds the training rows' predictions; for the `n_always_in_bag` rows that every tree drew, all trees'.
+    Its arguments and attributes are those of `HonestForest`, and the least size of a `leaf`.
     """
 
     def __init__(
-        self, x: np.ndarray, y: np.ndarray, treatment: np.ndarray | None, *, n_trees: int, leaf: int, seed: int
+        self,
+        x: np.ndarray,
+        y: np.ndarray,
+        arm: np.ndarray | None,
+        weights: np.ndarray,
+        units: np.ndarray,
+        n_trees: int,
+        seed: int,
+        leaf: int,
     ) -> None:
-        n = len(y)
+        n, n_units = len(y), units.max() + 1
         x = np.ascontiguousarray(x, dtype=float)
-        design = np.column_stack([np.ones(n)] if treatment is None else [treatment, np.ones(n)])
+        design = np.column_stack([np.ones(n)] if arm is None else [arm - arm.mean(), np.ones(n)])
         self._width = k = design.shape[1]
         moments = np.column_stack([y, design * y[:, None], (design[:, :, None] * design[:, None]).reshape(n, -1)])
 
         seeds, per_tree = np.random.RandomState(seed), np.random.RandomState(0)
         halves = np.random.RandomState(seeds.randint(_MAX_SEED))
-        criterion = "het" if treatment is None else "mse"  # the two forests' defaults
+        criterion = "het" if arm is None else "mse"  # the two forests' defaults
         grower = GRFTree(criterion=criterion, min_samples_leaf=leaf, max_features="auto", random_state=per_tree).init()
         self._trees = []
-        sums = np.zeros((n, k + k * k))
+        sums, plain = np.zeros((n, k + k * k)), (weights == 1).all()
         for _ in range(n_trees):
             per_tree.seed(seeds.randint(_MAX_SEED))
-            order = halves.permutation(n)
-            drawn, left_out = order[: n // 2], order[n // 2 :]
-            tree = grower.fit(x.take(drawn, 0), moments.take(drawn, 0), 1, k, 1, check_input=False).tree_
+            order = halves.permutation(n_units)
+            drawn, left_out = order[: n_units // 2], order[n_units // 2 :]
+            if n_units < n:  # EconML itself parts the clusters drawn into the two honest halves by patient
+                drawn, left_out = (np.flatnonzero(np.isin(units, half)) for half in (drawn, left_out))
+            own = None if plain else weights[drawn]
+            tree = grower.fit(x.take(drawn, 0), moments.take(drawn, 0), 1, k, 1, own, check_input=False).tree_
             nodes = (tree.children_left, tree.children_right, tree.feature, tree.threshold)
             self._trees.append((*_packed(*nodes), tree.max_depth, np.hstack([tree.precond, tree.jac])))
             _add_leaves(*self._trees[-1], x, left_out, sums)

@@ -100,6 +100,7 @@ def analyse(
     preset: str = "quick",
     n_boot: int | None = None,
     n_trees: int | None = None,
+    engine: str = "econml",
     cv_folds: int = 5,
     cv_repeats: int | None = None,
     checkpoint: str | os.PathLike[str] | bool | None = None,
@@ -111,12 +112,13 @@ def analyse(
     the sizes that are None. Other `options`, such as `seed` and `n_jobs`, are passed on.
     """
     check_choice("preset", preset, PRESETS)
+    OPTIONS["engine"].check(engine)
     inputs, sizes = Inputs(inputs) if isinstance(inputs, Trial) else inputs, PRESETS[preset]
     n_trees = sizes["n_trees"] if n_trees is None else n_trees
     check_whole("n_trees", n_trees, 1)
     options |= {
         "n_boot": sizes["n_boot"] if n_boot is None else n_boot,
-        "reference": None if reference is None else make_model(reference, n_trees),
+        "reference": None if reference is None else make_model(reference, n_trees, engine),
         "checkpoint": checkpoint_folder(checkpoint),
     }
     if inputs.predictions is not None:
@@ -124,5 +126,5 @@ def analyse(
             raise ItevalError("Give either models to fit or columns of existing predictions, not both.")
         return evaluate(inputs.trial, inputs.predictions, **options)
     options.pop("held_out", None)
-    built = make_models(PAPER_MODELS if models is None else models, n_trees)
+    built = make_models(PAPER_MODELS if models is None else models, n_trees, engine)
     return validate(built, inputs.trial, external=inputs.external, cv_folds=cv_folds, cv_repeats=cv_repeats, **options)

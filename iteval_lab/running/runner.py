@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -11,9 +12,11 @@ import numpy as np
 from joblib import effective_n_jobs
 from tqdm import tqdm
 
-from iteval_lab.errors import ItevalError, check_whole
+from iteval_lab.errors import ItevalError, check_whole, warn
 from iteval_lab.running.checkpoint import Checkpoint
 from iteval_lab.running.workers import finished
+
+_LONG, _ENOUGH_TO_TELL = 600, 10  # seconds
 
 
 def stream(seed: int, *position: int) -> tuple[np.random.Generator, list[int]]:
@@ -42,6 +45,7 @@ class Runner:
     checkpoint: str | os.PathLike[str] | None
     scheduler: str | None
     progress: bool
+    if_slow: str = ""  # said once, if the run looks like being long
 
     def __post_init__(self) -> None:
         if not isinstance(self.n_jobs, int) or self.n_jobs >= 0:
@@ -69,8 +73,14 @@ class Runner:
             bar_format="{desc}: {percentage:3.0f}%|{bar:25}| {n_fmt}/{total_fmt} [{elapsed}<{remaining} remaining]",
         )
         jobs, scheduler = [job for job, _ in work], self.scheduler if tasks else None
+        first, advice = 0.0, self.if_slow
         with bar, closing(finished(jobs, tasks, effective_n_jobs(self.n_jobs), scheduler or None)) as pieces:
-            for (j, i), piece in pieces:
+            for done, ((j, i), piece) in enumerate(pieces):
+                first = first or time.monotonic()  # the first piece also waits for the workers to start
+                spent = time.monotonic() - first
+                if advice and done >= 4 and spent > _ENOUGH_TO_TELL and spent / done * len(tasks) > _LONG:
+                    warn(advice)
+                    advice = ""
                 if store := stores[j]:
                     store.save(i, piece)
                 results[j][i] = piece

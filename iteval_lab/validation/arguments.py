@@ -54,3 +54,9 @@ def name_of(model: object) -> str:
 def sizes(threshold: float, **whole: int) -> dict[str, Any]:
     """The numbers among the settings, as JSON can hold them."""
     return {name: int(value) for name, value in whole.items()} | {"threshold": float(threshold)}
+
+
+def in_words(model: object) -> str:
+    """A model's own `description`, if it has one; else its name."""
+    description = getattr(model, "description", None)
+    return description if isinstance(description, str) and 0 < len(description) < 200 else name_of(model)

@@ -8,14 +8,14 @@ from threadpoolctl import threadpool_limits
 
 from iteval_lab.errors import ItevalError, check_whole, reason, warn
 from iteval_lab.measures.case import need
-from iteval_lab.models import Model
+from iteval_lab.models import CausalForest, Model
 from iteval_lab.models.registry import default_reference
 from iteval_lab.results.result import Result
 from iteval_lab.running.checkpoint import describe_predictions
 from iteval_lab.running.runner import Runner
 from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.apparent import apparent
-from iteval_lab.validation.arguments import check_common, check_is_model, labelled, name_of, sizes
+from iteval_lab.validation.arguments import check_common, check_is_model, in_words, labelled, name_of, sizes
 from iteval_lab.validation.bootstrap import Bootstrap, check_resamples
 from iteval_lab.validation.cross_validation import CrossValidation
 from iteval_lab.validation.development import Development, fit_checked, fit_reference, predict_checked
@@ -23,6 +23,11 @@ from iteval_lab.validation.external import External
 from iteval_lab.validation.findings import Scheme, gather, run_schemes
 from iteval_lab.validation.overlap import shared_patients
 from iteval_lab.validation.record import thresholds_for
+
+_FASTER = (
+    "This run looks like taking over ten minutes. The compiled forest is many times faster: set engine to compiled, as"
+    ' in CausalForest(engine="compiled"), --engine compiled or -p engine compiled.'
+)
 
 
 def validate(
@@ -62,7 +67,9 @@ def validate(
         progress: Whether to show a progress bar on standard error.
     """
     check_common(trial, n_boot, seed, threshold)
-    runner, named = Runner(n_jobs, checkpoint, scheduler, progress), labelled(models, "models", type(models).__name__)
+    named = labelled(models, "models", type(models).__name__)
+    on_econml = any(isinstance(m, CausalForest) and m.engine == "econml" for m in (*named.values(), reference))
+    runner = Runner(n_jobs, checkpoint, scheduler, progress, _FASTER * on_econml)
     for model in (*named.values(), *([] if reference is None else [reference])):
         check_is_model(model)
     given = None if resamples is None else check_resamples(resamples, trial)
@@ -94,6 +101,7 @@ def validate(
         "common_reference": name_of(common),
     }
     settings |= {"reference": "each model, refitted" if reference is None else name_of(reference)}
+    settings |= {"descriptions": {name: in_words(model) for name, model in named.items()}}
     settings |= sizes(threshold, n_boot=n_boot, cv_folds=cv_folds, cv_repeats=cv_repeats, seed=seed)
     return gather(parts, fitted, settings)
 

@@ -51,8 +51,7 @@ class TrialReport:
         scope = f"{len(trial):,} patients{f', and {len(external):,} more for external validation' if external else ''}."
         scope += f" {about.treated} against {about.control}. "
         scope += f"Outcome: {about.outcome}, where {trial.kind.high} is {trial.outcome_is}. {self._description}"
-        named = self.result.settings["models"].items()
-        models = [f"{name} is {_in_words(text)}" for name, text in named if name != "predictions"]
+        models = [f"{name} is {text}" for name, text in self.result.settings.get("descriptions", {}).items()]
         head = f"<h1>Who benefits? {escape(about.name)}</h1>"
         head += paragraph(self._banner(), "banner") + paragraph(scope, "scope")
         legend = paragraph(f"{'; '.join(models)}." if models else "", "note")
@@ -146,10 +145,3 @@ class TrialReport:
         frames = {"results.csv": result.to_frame(), "curves.csv": result.curves.assign(synthetic=result.synthetic)}
         details = {"finding": result.verdict[0], "seed": result.settings["seed"], "settings": result.settings}
         self._page.save(folder, frames, details | {"inputs": self._inputs(), "notes": result.notes})
-
-
-def _in_words(model: str) -> str:
-    kind = {"GAM": "a spline regression", "GLM": "a regression"}.get(model.partition("(")[0])
-    if kind is None:
-        return "a causal forest" if model.startswith("CausalForest(") else model
-    return f"{kind} {'without' if 'interactions=False' in model else 'with'} treatment interactions"
