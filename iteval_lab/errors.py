@@ -55,6 +55,12 @@ def check_whole(name: str, value: object, least: int = 0) -> None:
         raise ItevalError(f"{name} must be a whole number of at least {least}, not {value!r}.")
 
 
+def check_number(name: str, value: object, meaning: str, low: float, high: float) -> None:
+    """Refuse anything but a number strictly between `low` and `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low < float(value) < high:
+        raise ItevalError(f"{name} must be {meaning}, not {value!r}.")
+
+
 def check_flag(name: str, value: object) -> None:
     """Refuse anything but True or False: the text 'false' would count as true."""
     if not isinstance(value, bool):

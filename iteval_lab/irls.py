@@ -10,7 +10,7 @@ from iteval_lab.errors import ItevalError
 
 _MAX_STEPS = 200
 _CONVERGED = 1e-8
-_ALIASED = 1e-10  # share of a column's sum of squares that earlier columns leave unexplained
+ALIASED = 1e-10  # share of a column's sum of squares that earlier columns leave unexplained
 
 
 class Fit(NamedTuple):
@@ -29,9 +29,9 @@ def solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.linalg.lstsq(matrix, right)[0] if failed else solution
 
 
-def independent_columns(gram: np.ndarray) -> np.ndarray:
+def independent_columns(gram: np.ndarray, aliased: np.ndarray | float = ALIASED) -> np.ndarray:
     """Positions of the columns of X, given X'X, that are not combinations of earlier ones."""
-    floor = _ALIASED * gram.diagonal()
+    floor = aliased * gram.diagonal()
     factor, failed = dpotrf(gram)
     if not failed and (factor.diagonal() ** 2 > floor).all():
         return np.arange(len(gram))

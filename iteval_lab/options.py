@@ -70,7 +70,7 @@ _ALL = (
     Option("effect", "C", "existing effects, treated minus control, if that is all", step="inputs", only="evaluate"),
     Option("held_out", "", "false if their model was fitted on these patients", True, step="run", only="report"),
     Option("models", "MODEL", "names such as glm,gam,forest, or a mapping", "glm", step="run", only="validate"),
-    Option("reference", "MODEL", "the reference model for mbcb and calibration", step="run"),
+    Option("reference", "MODEL", "the reference for mbcb and calibration: a model, or own for the paper's", step="run"),
     Option("threshold", "X", "treat where the predicted benefit exceeds this", 0.0, step="run"),
     Option("preset", "quick|paper", "40 resamples and 400 trees, or 1000 and 2000", "quick", "run", only="report"),
     Option("n_boot", "N", "resamples, in place of the preset's (the command's is 1000); 0 for none", step="run"),

@@ -23,6 +23,7 @@ class Outcome:
     average: str = "mean"
     high: str = "a higher value"  # what outcome_is speaks of
     amount: str = "the mean outcome"  # what a rule changes
+    largest_effect: float = math.inf
     per: int = 1  # patients for whom a sentence gives that change
 
     def link(self, values: np.ndarray) -> np.ndarray:
@@ -44,9 +45,9 @@ class Outcome:
         """Decimals for a quantity in the units of the outcome."""
         return max(0, 2 - math.floor(math.log10(self.unit(y))))
 
-    def summary(self, y: np.ndarray) -> str:
+    def summary(self, y: np.ndarray, weights: np.ndarray | None = None) -> str:
         """Some patients' outcomes in a table's cell."""
-        return f"mean {y.mean():.4g}"
+        return f"mean {np.average(y, weights=weights):.4g}"
 
 
 class _Event(Outcome):
@@ -75,15 +76,18 @@ class _Event(Outcome):
     def digits(self, y: np.ndarray) -> int:
         return 3
 
-    def summary(self, y: np.ndarray) -> str:
-        return f"{y.sum():,.0f} ({y.mean():.1%})"
+    def summary(self, y: np.ndarray, weights: np.ndarray | None = None) -> str:
+        return f"{y.sum():,.0f} ({np.average(y, weights=weights):.1%})"
 
 
 _ON_RISKS = ("risk_c", "brier", "nagelkerke_r2", "brier_for_benefit", "cross_entropy_for_benefit", "mbcb_expected")
 BINARY = _Event(
-    "binary", True, _ON_RISKS, "risk", "risk difference", "risk", "the event", "the number with the outcome", 100
+    "binary", True, _ON_RISKS, "risk", "risk difference", "risk", "the event", "the number with the outcome", 1.0, 100
 )
 CONTINUOUS = Outcome()
+RESTRICTED_MEAN = Outcome(
+    level="restricted mean", average="restricted mean", high="a longer time", amount="the restricted mean time"
+)
 
 
 def kind_of(y: np.ndarray) -> Outcome:

@@ -1,6 +1,7 @@
 """`Trial` and `Predictions`: checked once, immutable, passed everywhere."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn
@@ -10,8 +11,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from iteval_lab.coding import Coding
-from iteval_lab.errors import ItevalError, check_choice, counted, listing
-from iteval_lab.outcomes import BINARY, Outcome, kind_of
+from iteval_lab.design import Design, Groups
+from iteval_lab.errors import ItevalError, check_choice, counted, listing, warn
+from iteval_lab.follow_up import FollowUp
+from iteval_lab.outcomes import BINARY, RESTRICTED_MEAN, Outcome, kind_of
 from iteval_lab.table import Table
 
 
@@ -78,6 +81,8 @@ class About:
     """What a trial and its parts are called, and how it was read. No number depends on it.
 
     `checksum` is the SHA-256 of the source, and `rows` the positions in it (or in its `sheet`) of the patients kept.
+    `repeats` says why patients seem to have several rows, if they do, and `doubts` what else must stand beside the
+    finding. `reading` is how to read the covariates again.
     """
 
     name: str = "trial"
@@ -89,6 +94,14 @@ class About:
     checksum: str = ""
     sheet: str = ""
     rows: tuple[int, ...] = field(default=(), repr=False)
+    labels: Mapping[str, str] = field(default_factory=dict, hash=False)
+    repeats: str = ""
+    doubts: tuple[str, ...] = ()
+    reading: Mapping[str, Any] = field(default_factory=dict, repr=False, hash=False)
+
+    def label(self, column: object) -> str:
+        """What tables and figures call a column."""
+        return self.labels.get(str(column), str(column))
 
 
 class Trial(_Immutable):
@@ -97,6 +110,10 @@ class Trial(_Immutable):
     `y` is 0/1 or continuous, `treatment` is 1 for treated and 0 for control, and `outcome_is` says whether the event
     (or a higher value) is "bad" or "good". `matrix` is the covariates as numbers, and `coding.encode` makes the same
     columns for new rows.
+
+    With `time` and `horizon`, give as `y` the status: 0 censored, 1 the event, 2 a competing event. The trial's `y` is
+    then the event by the horizon or, with `estimand="rmst"`, the time until it, which reverses `outcome_is`. `strata`,
+    `cluster` and `site` hold each patient's group; sites are strata too, unless those are given.
     """
 
     y: np.ndarray
@@ -106,6 +123,7 @@ class Trial(_Immutable):
     outcome_is: str
     kind: Outcome
     about: About
+    design: Design
     _frame: pd.DataFrame
     _rows: np.ndarray
 
@@ -117,6 +135,12 @@ class Trial(_Immutable):
         *,
         outcome_is: str,
         about: About | None = None,
+        time: ArrayLike | None = None,
+        horizon: float | None = None,
+        estimand: str = "risk",
+        strata: ArrayLike | None = None,
+        cluster: ArrayLike | None = None,
+        site: ArrayLike | None = None,
     ) -> None:
         benefit_sign(outcome_is)
         y, treatment = vectors(y=y, treatment=treatment)
@@ -128,19 +152,33 @@ class Trial(_Immutable):
         for name, levels in coding.levels.items():
             if levels is not None:  # so that every resample knows all the categories
                 frame[name] = pd.Categorical(frame[name].astype(object), categories=list(levels))
+        treatment, follow_up, about = check_arms(treatment).astype(int), None, about or About()
+        if (time is None) != (horizon is None) or (time is None and estimand != "risk"):
+            raise ItevalError("A time to event needs both time and horizon, the time by which the outcome is judged.")
+        if time is not None and horizon is not None:
+            if getattr(np.asarray(time).dtype, "kind", "") in "mM":
+                raise ItevalError("time holds dates or durations. Give numbers, such as days since randomisation.")
+            follow_up = FollowUp(treatment, vectors(time=time, y=y)[0].copy(), y.copy(), horizon, estimand)
+        sites, clusters = Groups.of("site", site, len(y)), Groups.of("cluster", cluster, len(y))
+        design = Design(treatment, follow_up, Groups.of("strata", strata, len(y)) or sites, clusters, sites)
+        for remark in design.check():
+            about = replace(
+                about, notes=(*about.notes, remark), doubts=(*about.doubts, remark.partition(". ")[0] + ".")
+            )
+            warn(remark)
+        y = y.copy() if follow_up is None else follow_up.outcome
+        kind = RESTRICTED_MEAN if estimand == "rmst" else kind_of(y)
+        if estimand == "rmst":
+            outcome_is = "good" if outcome_is == "bad" else "bad"
+        state = {"y": y, "treatment": treatment, "matrix": matrix, "coding": coding, "kind": kind, "design": design}
         self.__setstate__(
-            {
-                "treatment": check_arms(treatment).astype(int),
-                "kind": kind_of(y),
-                "y": y.copy(),
-                "matrix": matrix,
-                "coding": coding,
-                "outcome_is": outcome_is,
-                "about": about or About(),
-                "_frame": frame,
-                "_rows": np.arange(len(y)),
-            }
+            state | {"outcome_is": outcome_is, "about": about, "_frame": frame, "_rows": np.arange(len(y))}
         )
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Each patient's weight, for censoring and for allocation that differs by stratum; 1 in a simple trial."""
+        return self.design.weights
 
     @property
     def is_binary(self) -> bool:
@@ -150,13 +188,17 @@ class Trial(_Immutable):
     @property
     def covariates(self) -> pd.DataFrame:
         """A copy of the baseline covariates, one row per patient."""
+        if len(self.coding.levels) > self._frame.shape[1]:  # it has terms added
+            return self.coding.decode(self.matrix)
         return self._frame.take(self._rows).reset_index(drop=True)
 
     @cached_property
     def digest(self) -> str:
         """A hash of everything that results depend on."""
         heading = repr((self.outcome_is, self.matrix.shape, [str(name) for name in self.coding.sources])).encode()
-        return hashlib.sha256(heading + np.column_stack([self.y, self.treatment, self.matrix]).tobytes()).hexdigest()
+        return hashlib.sha256(
+            heading + np.column_stack([self.y, self.treatment, self.matrix]).tobytes() + self.design.fingerprint()
+        ).hexdigest()
 
     @property
     def origin(self) -> tuple[object, np.ndarray]:
@@ -176,19 +218,31 @@ class Trial(_Immutable):
         at = np.asarray(rows)
         part = object.__new__(Trial)
         state = {name: value for name, value in self.__dict__.items() if name != "digest"}
-        part.__setstate__(state | {name: state[name][at] for name in ("y", "treatment", "matrix", "_rows")})
+        state |= {name: state[name][at] for name in ("y", "treatment", "matrix", "_rows")}
+        part.__setstate__(state | {"design": self.design.take(at)})
         return part
+
+    def with_terms(self, terms: Mapping[str, np.ndarray]) -> "Trial":
+        """The same patients, with more numeric covariates."""
+        more, coding = object.__new__(Trial), Coding(self.coding.levels | dict.fromkeys(terms))
+        state = {name: value for name, value in self.__dict__.items() if name != "digest"}
+        more.__setstate__(state | {"matrix": np.column_stack([self.matrix, *terms.values()]), "coding": coding})
+        return more
 
     def __len__(self) -> int:
         return len(self.y)
 
+    def outcomes(self, rows: np.ndarray) -> str:
+        """Some patients' events and risk, or their mean, allowing for censoring."""
+        weights = (np.ones(len(self)) if self.design.follow_up is None else self.design.follow_up.weights)[rows]
+        return self.kind.summary(self.y[rows], weights) if weights.any() else "–"
+
     def _summary(self) -> Table:
         about, rows = self.about, []
         for arm, label in ((1, about.treated), (0, about.control)):
-            y = self.y[self.treatment == arm]
-            rows.append([label, f"{len(y):,}", self.kind.summary(y) if len(y) else "–"])
+            rows.append([label, f"{(self.treatment == arm).sum():,}", self.outcomes(self.treatment == arm)])
         header = ["Arm", "Patients", f"{about.outcome} ({self.outcome_is})"]
-        notes = [f"Covariates: {listing(self.coding.levels, 40) or 'none'}.", *about.notes]
+        notes = [f"Covariates: {listing(map(about.label, self.coding.levels), 40) or 'none'}.", *about.notes]
         return Table(about.name, header, rows, notes, synthetic=about.synthetic)
 
     def __repr__(self) -> str:

@@ -52,7 +52,7 @@ def test_every_measure_has_an_interval_that_counts_the_reference(balanced):
 
 def test_differences_are_paired_and_use_one_named_reference(balanced):
     other, models = as_trial(case("two_to_one")), {"A": il.GLM(False), "B": il.GLM()}
-    result = il.validate(models, balanced, n_boot=10, cv_repeats=0, external=other)
+    result = il.validate(models, balanced, n_boot=10, cv_repeats=0, external=other, reference="own")
     risks = {name: model.fit(balanced, 0).predict(other.covariates) for name, model in models.items()}
     common = il.GLM().fit(other, 0).fitted
     a, b = (il.metrics.mbcb(p.g0, p.g1, reference=(common.g0, common.g1)) for p in risks.values())
@@ -163,7 +163,7 @@ def test_apparent_means_the_same_in_both_calls(balanced):
     assert b[a.index].to_numpy() == pytest.approx(a.to_numpy(), nan_ok=True)
 
 
-def test_the_verdict_counts_the_threshold_and_needs_enough_resamples():
+def test_the_verdict_counts_the_threshold():
     rng = np.random.default_rng(0)
     arm, large = np.arange(2000) % 2, rng.random(2000) < 0.5
     truth = il.Predictions(np.full(2000, 0.7), np.where(large, 0.2, 0.65))
@@ -175,4 +175,4 @@ def test_the_verdict_counts_the_threshold_and_needs_enough_resamples():
     assert answer(n_boot=40, threshold=0.25).startswith("There is evidence") and "not shown to beat" in answer(
         n_boot=40
     )
-    assert "better than chance, but too few resamples" in answer(n_boot=3, threshold=0.25)
+    assert answer(n_boot=0, threshold=0.25) == answer(n_boot=40, threshold=0.25)  # it needs no resamples

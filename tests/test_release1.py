@@ -4,9 +4,12 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import release1
+
+from iteval_lab.running.checkpoint import Checkpoint
 
 STORED = Path(__file__).with_name("stored") / "release1"
 INTERFACE = json.loads((STORED / "interface.json").read_text())
@@ -43,10 +46,43 @@ def test_notebook_parameters():
         assert today[name]["default"] == before["default"] and set(before["kinds"]) <= set(today[name]["kinds"]), name
 
 
-def test_seeded_results():
-    before = pd.read_csv(STORED / "numbers.csv", index_col=[0, 1, 2, 3])
-    now = release1.numbers().loc[before.index]
+NUMBERS = pd.read_csv(STORED / "numbers.csv", index_col=[0, 1, 2, 3])
+
+
+def unchanged(nesting):
+    """Release 1's numbers, less those that have been corrected."""
+    before, keys = NUMBERS.copy(), NUMBERS.index.to_frame()
+    held_out = keys.validation.isin(["cross_validated", "external"])
+    # The test lost its power when a new trial's outcomes ran high. It is now that of the slope, on centred scores.
+    corrected = keys.measure == "heterogeneity_p"
+    # This interval covered in under half of trials, and is withdrawn.
+    before.loc[held_out & (keys.run == "continuous") & (keys.measure == "mbcb"), ["lower", "upper", "mc_se"]] = np.nan
+    if nesting:  # a model's own refit condemned good models; reference="own" still gives those numbers
+        leaning = keys.measure.str.fullmatch("mbcb|calibration_(intercept|slope|in_the_large)")
+        leaning |= (keys.measure == "cben_y0") & (keys.validation == "external")
+        corrected |= held_out & leaning & (keys.run != "predictions")
+    return before[~corrected]
+
+
+def assert_kept(now, before):
+    now = now.loc[before.index]
+    gained = before.lower.isna() & (before.index.get_level_values("validation") == "cross_validated")
+    now.loc[gained, ["lower", "upper"]] = np.nan  # an interval where there was none is no change
     pd.testing.assert_frame_equal(now, before, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("reference", [None, "own"])
+def test_seeded_results(reference):
+    assert_kept(release1.numbers(reference=reference), unchanged(nesting=reference is None))
+
+
+@pytest.mark.parametrize(("reference", "n_reused"), [(None, 2), ("own", 4)])
+def test_its_checkpoints_serve_for_what_has_not_changed(tmp_path, monkeypatch, reference, n_reused):
+    folder, saved = shutil.copytree(STORED / "checkpoint", tmp_path / "checkpoint"), set()
+    monkeypatch.setattr(Checkpoint, "save", lambda store, *piece: saved.add(store._folder.name))
+    assert_kept(release1.numbers(reference=reference, checkpoint=folder), unchanged(nesting=reference is None))
+    # Of each run's three jobs, the folds are always new, and the external resamples are under the nesting reference.
+    assert len(saved) == 6 - n_reused and saved.isdisjoint(path.name for path in (STORED / "checkpoint").iterdir())
 
 
 @pytest.mark.parametrize(

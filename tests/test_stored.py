@@ -27,6 +27,7 @@ def test_stored_parameters_checkpoint_and_results(folder, tmp_path):
     stored = pd.read_csv(folder / "results.csv")
     both = stored.merge(result.to_frame(), on=["model", "validation", "measure"])
     assert list(stored) == list(result.to_frame()) and len(both) == len(stored)
+    both = both[both.measure != "heterogeneity_p"]  # corrected: see test_release1.py
     assert both.estimate_y.to_numpy() == pytest.approx(both.estimate_x.to_numpy(), abs=1e-6, nan_ok=True)
 
 

@@ -179,7 +179,7 @@ def test_decision_curve_is_the_decision_benefit_less_the_cost(balanced):
 
 def test_continuous_outcome():
     (trial, _), (other, _) = continuous_trial(600, 0), continuous_trial(2000, 1)
-    result = il.validate(THREE | {"M2": il.GAM()}, trial, n_boot=2, cv_repeats=0, external=other)
+    result = il.validate(THREE | {"M2": il.GAM()}, trial, n_boot=2, cv_repeats=0, external=other, reference="own")
     found = indexed(result)
     assert "Not meaningful" in indexed(result, "note")["glm", "apparent", "mbcb"]
     assert found["glm", "out_of_bag", "mbcb"] > 0.8 and found["M3", "external", "mbcb"] > 0.8

@@ -10,10 +10,11 @@ import numpy as np
 
 from iteval_lab.errors import ItevalError, reason
 from iteval_lab.metrics.inputs import Observed, checked
-from iteval_lab.metrics.matching import Pairs, match_pairs
-from iteval_lab.metrics.ranking import effect_scores
+from iteval_lab.metrics.matching import Pairs, pairs_within
+from iteval_lab.metrics.randomised import Scores
+from iteval_lab.metrics.ranking import NOT_HELD_OUT, effect_scores
 from iteval_lab.metrics.rounding import effect_of, steady
-from iteval_lab.trial import Predictions, Trial
+from iteval_lab.trial import Predictions, Trial, benefit_sign
 
 T = TypeVar("T")
 _PAIRS: WeakKeyDictionary[Trial, Pairs] = WeakKeyDictionary()
@@ -65,14 +66,18 @@ class Case:
 
     @cached_property
     def data(self) -> Observed:
-        """The checked outcomes and arms."""
-        return checked(self.trial.y, self.trial.treatment)[0]._replace(kind=self.trial.kind)
+        """The checked outcomes, arms and design."""
+        trial, design = self.trial, self.trial.design
+        data = checked(trial.y, trial.treatment, design.case_weights)[0]
+        if data.case_weights is not None and not np.bincount(trial.treatment, data.w).all():
+            raise ItevalError("An arm has no patient whose outcome is known.")
+        return data._replace(kind=trial.kind, strata=design.strata.codes if design.strata else None, units=design.units)
 
     @property
     def pairs(self) -> Pairs:
         """The Mahalanobis pairs, matched once for all models."""
         if self.trial not in _PAIRS:
-            _PAIRS[self.trial] = match_pairs(self.trial.treatment, self.trial.matrix)
+            _PAIRS[self.trial] = pairs_within(self.data.strata, self.data.treated, self.trial.matrix)
         return _PAIRS[self.trial]
 
     @cached_property
@@ -80,10 +85,26 @@ class Case:
         """The predicted effect. Where it is constant in theory, rounding must not rank the patients."""
         return effect_of(*self.risks, self.trial.kind) if self.has_risks else steady(need(self.predictions).effect)
 
+    @property
+    def _guesses(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.has_risks:
+            return self.risks
+        g0 = np.average(self.data.y, weights=self.data.w) - self.data.treated.mean() * self.effect
+        return g0, g0 + self.effect  # any guess keeps the scores unbiased
+
     @cached_property
     def scores(self) -> np.ndarray:
-        """Each patient's unbiased, noisy effect."""
-        if self.has_risks:
-            return effect_scores(self.data, *self.risks)
-        g0 = self.data.y.mean() - self.data.treated.mean() * self.effect  # any guess keeps the scores unbiased
-        return effect_scores(self.data, g0, g0 + self.effect)
+        """Each patient's unbiased, noisy effect, as grf defines it."""
+        return effect_scores(self.data, *self._guesses)
+
+    @property
+    def benefit(self) -> np.ndarray:
+        """The predicted benefit; refused unless the patients are held out."""
+        if not self.held_out:
+            raise ItevalError(NOT_HELD_OUT)
+        return benefit_sign(self.trial.outcome_is) * self.effect
+
+    @cached_property
+    def centred(self) -> Scores:
+        """The scores that the verdict rests on."""
+        return Scores(self.data, *self._guesses, benefit_sign(self.trial.outcome_is))

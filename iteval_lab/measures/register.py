@@ -2,22 +2,25 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any, SupportsFloat
 
 import numpy as np
 
 from iteval_lab import metrics
+from iteval_lab.design import Z95
 from iteval_lab.errors import ItevalError
 from iteval_lab.measures.case import Case
 from iteval_lab.metrics.curves import smooth
 from iteval_lab.metrics.discrimination import model_based_c, paired_c
 from iteval_lab.metrics.pairwise import loess_distance, pair_benefits, pair_losses
+from iteval_lab.metrics.randomised import Estimate
 from iteval_lab.metrics.rank_matching import rank_matched_c
-from iteval_lab.metrics.ranking import NOT_HELD_OUT, Ranking
+from iteval_lab.metrics.ranking import Ranking
 from iteval_lab.trial import benefit_sign
 
-Z95 = 1.959964
 MARGIN = "_margin"  # a value with this suffix is the half-width of its namesake's interval
 _CONSTANT = "Not estimable: on the scale of the regression, and up to rounding, everyone has the same predicted effect."
+SAME_EFFECT = "Not estimable: everyone has the same predicted effect."
 _NO_AGREEMENT = "Undefined: nobody's allocation agrees with a rule."
 
 
@@ -25,7 +28,7 @@ _NO_AGREEMENT = "Undefined: nobody's allocation agrees with a rule."
 class Measure:
     """One computation. `labels` names the values that it gives, and `undefined` says why one of them may be NaN."""
 
-    compute: Callable[[Case], Iterable[float]]
+    compute: Callable[[Case], Iterable[SupportsFloat]]
     labels: Mapping[str, str]
     table: str
     undefined: str = "Undefined: no two pairs differ in observed benefit."
@@ -46,7 +49,7 @@ def _cben_delta(case: Case) -> list[float]:
 
 
 def _cben_ppte(case: Case) -> list[float]:
-    return [paired_c(case.trial.y, *case.risks, case.pairs)]
+    return [paired_c(case.data, *case.risks, case.pairs)]
 
 
 def _cben_y0(case: Case) -> list[float]:
@@ -66,24 +69,35 @@ def _mbcb(case: Case) -> list[float]:
     return [model_based_c(case.effect, r0, r1, case.trial.kind)]
 
 
+def _on_outcomes(metric: Callable[..., Any], case: Case, *predicted: np.ndarray, **options: Any) -> Any:
+    return metric(case.data.y, case.trial.treatment, *predicted, weights=case.data.case_weights, **options)
+
+
 def _line(case: Case) -> Iterable[float]:
-    return vars(
-        metrics.calibration(case.trial.y, case.trial.treatment, *case.risks, reference=case.reference_risks)
-    ).values()
+    return vars(_on_outcomes(metrics.calibration, case, *case.risks, reference=case.reference_risks)).values()
 
 
 def _in_the_large(case: Case) -> list[float]:
-    y, treatment = case.trial.y, case.trial.treatment
-    return [metrics.calibration_in_the_large(y, treatment, *case.risks, reference=case.reference_risks)]
+    return [_on_outcomes(metrics.calibration_in_the_large, case, *case.risks, reference=case.reference_risks)]
 
 
 def _effect_only(case: Case) -> Iterable[float]:
-    return vars(metrics.calibration_effect_only(case.trial.y, case.trial.treatment, case.effect)).values()
+    return vars(_on_outcomes(metrics.calibration_effect_only, case, case.effect)).values()
 
 
 def _decision(case: Case) -> Iterable[float]:
-    trial, rule = case.trial, {"outcome_is": case.trial.outcome_is, "threshold": case.threshold}
-    return vars(metrics.decision_benefit(trial.y, trial.treatment, case.effect, **rule)).values()  # type: ignore[arg-type]
+    rule = {"outcome_is": case.trial.outcome_is, "threshold": case.threshold}
+    return vars(_on_outcomes(metrics.decision_benefit, case, case.effect, **rule)).values()
+
+
+def _gains(case: Case) -> list[Estimate]:
+    rule = case.benefit > case.threshold
+    return [case.centred.gain(rule, other, case.threshold) for other in (1.0, 0.0)]
+
+
+def _benefit_slope(case: Case) -> list[Estimate | float]:
+    benefit = case.benefit
+    return [case.centred.slope(benefit)]
 
 
 def _net_benefit(case: Case) -> list[float]:
@@ -95,21 +109,24 @@ def _net_benefit(case: Case) -> list[float]:
 
 
 def _risk_fit(case: Case) -> list[float]:
-    risk = np.choose(case.trial.treatment, case.risks)
-    return [measure(case.trial.y, risk) for measure in (metrics.risk_c, metrics.brier, metrics.nagelkerke_r2)]
+    risk, w = np.choose(case.trial.treatment, case.risks), case.data.case_weights
+    return [
+        measure(case.trial.y, risk, weights=w) for measure in (metrics.risk_c, metrics.brier, metrics.nagelkerke_r2)
+    ]
 
 
 def _outcome_fit(case: Case) -> list[float]:
-    squared = np.mean((case.trial.y - np.choose(case.trial.treatment, case.risks)) ** 2)
-    return [np.sqrt(squared), 1 - squared / case.data.y.var()]
+    y, w = case.data.y, case.data.w
+    own, null = (
+        np.average((y - g) ** 2, weights=w)
+        for g in (np.choose(case.trial.treatment, case.risks), np.average(y, weights=w))
+    )
+    return [np.sqrt(own), 1 - own / null]
 
 
 def ranking_of(case: Case) -> Ranking:
-    """The patients in order of predicted benefit; refused unless they are held out."""
-    if not case.held_out:
-        raise ItevalError(NOT_HELD_OUT)
-    sign = benefit_sign(case.trial.outcome_is)
-    return Ranking(sign * case.effect, sign * case.scores)
+    """The held-out patients in order of predicted benefit."""
+    return Ranking(case.benefit, benefit_sign(case.trial.outcome_is) * case.scores, case.data.units)
 
 
 def _rates(case: Case) -> list[float]:
@@ -118,14 +135,17 @@ def _rates(case: Case) -> list[float]:
 
 
 def _pair_losses(case: Case) -> Iterable[float]:
-    return pair_losses(case.trial.y, *case.risks, case.pairs)
+    return pair_losses(case.data, *case.risks, case.pairs)
 
 
 def _e_for_benefit(case: Case) -> list[float]:
-    predicted, observed = pair_benefits(case.trial.y, *case.risks, case.pairs, case.trial.outcome_is)
+    predicted, observed, weights = pair_benefits(case.data, *case.risks, case.pairs, case.trial.outcome_is)
     # Noise only ever lengthens a distance, so resampling cannot cover the truth; the curve's own error bounds it.
-    margin = metrics.EForBenefit.of(Z95 * smooth(predicted, observed, degree=2).se)
-    return [*vars(loess_distance(predicted, observed)).values(), *vars(margin).values()]
+    distance = loess_distance(predicted, observed, weights)
+    margin = metrics.EForBenefit.of(
+        Z95 * smooth(predicted, observed, 2, weights).se * (1 if case.data.units is None else np.nan)
+    )
+    return [*vars(distance).values(), *vars(margin).values()]
 
 
 _LINE = {"calibration_intercept": "Intercept", "calibration_slope": "Slope"}
@@ -173,14 +193,31 @@ EXTERNAL = (
     Measure(lambda c: _mbcb(replace(c, reference=None)), _EXPECTED, "further", applies=_for_its_kind("mbcb_expected")),
 )
 UNRESAMPLED = (Measure(_e_for_benefit, _E | {name + MARGIN: "" for name in _E}, "further", applies=_has_risks),)
+RANDOMISED = (
+    Measure(_gains, {f"gain_vs_treat_{whom}": f"Gain over treat {whom}" for whom in ("all", "none")}, "evidence"),
+    Measure(_benefit_slope, {"benefit_slope": "Benefit slope"}, "evidence", SAME_EFFECT),
+)
+WITHIN_FOLDS = (_CBEN_DELTA, _MBCB, _CALIBRATION)  # resampled in each fold, for their standard errors
+IN_SITES = (*WITHIN_FOLDS, *(m for m in RESAMPLED if m.compute in (_in_the_large, _risk_fit, _outcome_fit)))
 
+GAINS = tuple(RANDOMISED[0].labels)
 C_STATISTICS = ("cben_delta", "cben_ppte", "cben_y0", "mbcb")
 LINE, DECISIONS, NET_BENEFITS = tuple(_LINE), tuple(_DECISIONS), tuple(_NET_BENEFITS)
-COMPARED = (*C_STATISTICS, "calibration_slope", "model_vs_treat_none", "autoc", "qini", *_LOSSES)  # between models
-UNITLESS = (*C_STATISTICS, "calibration_slope", "effect_only_slope", "outcome_r2", "heterogeneity_p")
+COMPARED = (
+    *C_STATISTICS,
+    "calibration_slope",
+    "model_vs_treat_none",
+    "gain_vs_treat_none",
+    "autoc",
+    "qini",
+    *_LOSSES,
+)  # between models
+UNITLESS = (*C_STATISTICS, "calibration_slope", "benefit_slope", "effect_only_slope", "outcome_r2", "heterogeneity_p")
 
-_LISTED = [(name, label, m.table) for m in (*EXTERNAL, *UNRESAMPLED) for name, label in m.labels.items() if label] + [
-    ("heterogeneity_p", "Heterogeneity, one-sided p", "ranking"),  # these two follow from other values
+_LISTED = [
+    (name, label, m.table) for m in (*RANDOMISED, *EXTERNAL, *UNRESAMPLED) for name, label in m.labels.items() if label
+] + [
+    ("heterogeneity_p", "Heterogeneity, one-sided p", "evidence"),  # these two follow from other values
     ("calibration_mae", "Calibration curve, mean absolute error", "further"),
 ]
 LABELS = {name: label for name, label, _ in _LISTED}

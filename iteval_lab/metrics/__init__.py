@@ -2,6 +2,7 @@
 
 Throughout, `y` is the outcome, `treatment` is 1 for treated and 0 for control, `g0` and `g1` are the predictions under
 control and treatment, and `effect` is g1 - g0. A measure that is undefined on valid input is NaN.
+`weights` are case weights, such as `trial.weights`; a pair of patients weighs the product of its two.
 """
 
 from iteval_lab.metrics.calibration import Calibration, calibration, calibration_effect_only, calibration_in_the_large

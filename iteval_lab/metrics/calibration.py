@@ -30,7 +30,14 @@ def is_extreme(g0: np.ndarray, g1: np.ndarray) -> np.ndarray:
 
 
 def calibration(
-    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, *, reference: Reference = None, arm: str = "both"
+    y: ArrayLike,
+    treatment: ArrayLike,
+    g0: ArrayLike,
+    g1: ArrayLike,
+    *,
+    reference: Reference = None,
+    arm: str = "both",
+    weights: ArrayLike | None = None,
 ) -> Calibration:
     """The calibration line of Hoogland et al. (2024), on "both" arms or on the "treated" or "control" alone.
 
@@ -39,28 +46,36 @@ def calibration(
     squares of y - r0 (treated) and r1 - y (controls) on g1 - g0. A fit that diverges is an error.
     """
     check_choice("arm", arm, ("both", "treated", "control"))
-    data, offset, effect, precision = _problem(y, treatment, g0, g1, reference)
+    data, offset, effect, precision = _problem(y, treatment, g0, g1, reference, weights)
     rows = slice(None) if arm == "both" else data.treated == (arm == "treated")
     effect, precision = effect[rows], precision[rows]
-    data = Observed(data.y[rows], data.treated[rows], data.kind)
-    return _line(data, effect, offset[rows], np.ones(len(effect)), varies(effect, precision))
+    data = Observed(data.y[rows], data.treated[rows], data.kind, data.w[rows])
+    return _line(data, effect, offset[rows], data.w, varies(effect, precision))
 
 
 def calibration_in_the_large(
-    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, *, reference: Reference = None
+    y: ArrayLike,
+    treatment: ArrayLike,
+    g0: ArrayLike,
+    g1: ArrayLike,
+    *,
+    reference: Reference = None,
+    weights: ArrayLike | None = None,
 ) -> float:
     """The intercept of `calibration` with the slope fixed at 1: the average error of the effects. 0 is perfect."""
-    data, offset, effect, _ = _problem(y, treatment, g0, g1, reference)
-    return _line(data, effect, offset + data.sign * effect, np.ones(len(effect)), False).intercept
+    data, offset, effect, _ = _problem(y, treatment, g0, g1, reference, weights)
+    return _line(data, effect, offset + data.sign * effect, data.w, False).intercept
 
 
-def calibration_effect_only(y: ArrayLike, treatment: ArrayLike, effect: ArrayLike) -> Calibration:
+def calibration_effect_only(
+    y: ArrayLike, treatment: ArrayLike, effect: ArrayLike, *, weights: ArrayLike | None = None
+) -> Calibration:
     """The calibration line after Tian et al. (2014), which needs no predicted risks.
 
     With s = +1 (treated) or -1, it fits s * (intercept + slope * h / 2), weighting the arms equally. For a binary
     outcome that is the log odds, and h = 4 artanh(effect); for a continuous one it is y less its mean, and h = effect.
     """
-    data, (effect,) = checked(y, treatment, effect=effect)
+    data, (effect,) = checked(y, treatment, weights, effect=effect)
     data.kind.check(effect=effect)
     half = half_effect(effect, data.kind)
     offset = 0.0 if data.kind.logistic else float(np.average(data.y, weights=data.weight))
@@ -73,14 +88,15 @@ def half_effect(effect: np.ndarray, kind: Outcome) -> np.ndarray:
 
 
 def _problem(
-    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, reference: Reference
+    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, reference: Reference, weights: ArrayLike | None
 ) -> tuple[Observed, np.ndarray, np.ndarray, np.ndarray]:
     """The data with the response as `y`, the offset, the effect on the regression's scale, and its precision."""
     given = {} if reference is None else dict(zip(("r0", "r1"), reference, strict=True))
-    data, (g0, g1, *others) = checked(y, treatment, g0=g0, g1=g1, **given)
+    data, (g0, g1, *others) = checked(y, treatment, weights, g0=g0, g1=g1, **given)
     r0, r1 = others or (g0, g1)
-    response = np.where(data.treated, r1, r0) if others and data.kind.logistic else data.y
-    return data._replace(y=response), data.kind.link(np.where(data.treated, r0, r1)), *scaled_effect(g0, g1, data.kind)
+    if others and data.kind.logistic:  # no outcome enters, so neither do the weights
+        data = data._replace(y=np.where(data.treated, r1, r0), case_weights=None)
+    return data, data.kind.link(np.where(data.treated, r0, r1)), *scaled_effect(g0, g1, data.kind)
 
 
 def scaled_effect(g0: np.ndarray, g1: np.ndarray, kind: Outcome) -> tuple[np.ndarray, np.ndarray]:

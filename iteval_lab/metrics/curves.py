@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from iteval_lab.design import unit_sums
 from iteval_lab.metrics.decision import rule_values
 from iteval_lab.metrics.inputs import Observed
 
@@ -20,7 +21,9 @@ class Curve(NamedTuple):
     se: np.ndarray
 
 
-def smooth(x: np.ndarray, y: np.ndarray, degree: int = 1) -> Curve:
+def smooth(
+    x: np.ndarray, y: np.ndarray, degree: int = 1, weights: np.ndarray | float = 1.0, units: np.ndarray | None = None
+) -> Curve:
     """Local regression (tricube weights, span 0.75) at evenly spaced quantiles of `x`, with sandwich errors."""
     grid = np.quantile(x, (np.arange(_POINTS) + 0.5) / _POINTS)
     fit, se, within = [], [], int(_SPAN * (len(x) - 1))
@@ -30,28 +33,34 @@ def smooth(x: np.ndarray, y: np.ndarray, degree: int = 1) -> Curve:
         u /= np.where(reach > 0, reach, 1e-12 * np.ptp(x) or 1.0)
         closeness = np.maximum(1 - np.abs(u) * u * u, 0)
         basis = np.stack([np.ones_like(u), u, u * u][: degree + 1], axis=1)
-        weighted = basis * (closeness * closeness * closeness)[:, None]
+        weighted = basis * (closeness * closeness * closeness * weights)[:, None]
         projection = np.linalg.pinv(weighted @ basis.mT, hermitian=True) @ weighted
         coef = projection @ y
         fit.append(coef[:, 0])
-        se.append(np.linalg.norm(projection[:, 0] * (y - (coef[:, None] @ basis)[:, 0]), axis=1))
+        se.append(np.linalg.norm(unit_sums(projection[:, 0] * (y - (coef[:, None] @ basis)[:, 0]), units), axis=1))
     return Curve(grid, np.concatenate(fit), np.concatenate(se))
+
+
+def equal_groups(values: np.ndarray, n_groups: int) -> np.ndarray:
+    """Each value's group, from 0 for the lowest. Tied values stay together, so a group may be empty."""
+    ordered = np.sort(values)
+    middle_rank = (np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")) / 2
+    return (n_groups * middle_rank / len(values)).astype(int)
 
 
 def calibration_groups(data: Observed, effect: np.ndarray) -> Curve:
     """Mean predicted effect and observed difference between the arms, in fifths of predicted effect.
 
-    Tied patients stay together, so a fifth may be empty; it is NaN unless it has two patients in each arm.
+    A fifth is NaN unless it has two known outcomes in each arm.
     """
-    ordered = np.sort(effect)
-    middle_rank = (np.searchsorted(ordered, effect, "left") + np.searchsorted(ordered, effect, "right")) / 2
-    group = (_GROUPS * middle_rank / len(effect)).astype(int)
-    points = np.full((3, _GROUPS), np.nan)
+    group, points, w = equal_groups(effect, _GROUPS), np.full((3, _GROUPS), np.nan), data.w
     for g in range(_GROUPS):
-        one, zero = (data.y[(group == g) & arm] for arm in (data.treated, ~data.treated))
-        if min(len(one), len(zero)) > 1:
-            se = np.sqrt(one.var(ddof=1) / len(one) + zero.var(ddof=1) / len(zero))
-            points[:, g] = effect[group == g].mean(), one.mean() - zero.mean(), se
+        arms = [np.flatnonzero((group == g) & arm & (w > 0)) for arm in (~data.treated, data.treated)]
+        if min(map(len, arms)) > 1:
+            means, terms = [np.average(data.y[rows], weights=w[rows]) for rows in arms], np.zeros(len(w))
+            for sign, rows, mean in zip((-1, 1), arms, means, strict=True):
+                terms[rows] = sign * w[rows] * (data.y[rows] - mean) / w[rows].sum() / np.sqrt(1 - 1 / len(rows))
+            points[:, g] = effect[group == g].mean(), means[1] - means[0], np.linalg.norm(unit_sums(terms, data.units))
     return Curve(*points)
 
 

@@ -19,14 +19,20 @@ class DecisionBenefit:
 
 
 def decision_benefit(
-    y: ArrayLike, treatment: ArrayLike, effect: ArrayLike, *, outcome_is: str, threshold: float = 0.0
+    y: ArrayLike,
+    treatment: ArrayLike,
+    effect: ArrayLike,
+    *,
+    outcome_is: str,
+    threshold: float = 0.0,
+    weights: ArrayLike | None = None,
 ) -> DecisionBenefit:
     """Compare the rule "treat where predicted benefit exceeds `threshold`" with its opposite, treat-all and treat-none.
 
     A rule's value is the mean outcome of the patients whose allocation agrees with it, each weighted by one over the
     share of their arm; it is NaN if nobody's does.
     """
-    data, (effect,) = checked(y, treatment, effect=effect)
+    data, (effect,) = checked(y, treatment, weights, effect=effect)
     treat = benefit_sign(outcome_is) * effect > vectors(threshold=[threshold])[0]
     own, *others = rule_values(data, np.array([treat, ~treat, np.ones_like(treat), np.zeros_like(treat)]))
     return DecisionBenefit(*(float(own - other) for other in others))

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from iteval_lab.errors import ItevalError
 from iteval_lab.metrics.concordance import concordance, concordances, ranks_of
-from iteval_lab.metrics.inputs import checked, tie_starts
+from iteval_lab.metrics.inputs import Observed, checked, tie_starts
 from iteval_lab.metrics.matching import Pairs, match_pairs
 from iteval_lab.metrics.rank_matching import rank_matched_c
 from iteval_lab.metrics.rounding import effect_of, steady
@@ -15,40 +15,60 @@ from iteval_lab.trial import vectors
 
 
 def cben_delta(
-    y: ArrayLike, treatment: ArrayLike, effect: ArrayLike, *, n_subsamples: int = 1000, seed: int = 0
+    y: ArrayLike,
+    treatment: ArrayLike,
+    effect: ArrayLike,
+    *,
+    n_subsamples: int = 1000,
+    seed: int = 0,
+    weights: ArrayLike | None = None,
 ) -> float:
     """The c-for-benefit of van Klaveren et al. (2018): pair the arms by rank of effect, and score by the mean effect.
 
     It is the mean over `n_subsamples` draws, each of which subsamples the larger arm and breaks ties at random.
     A draw in which all pairs show the same difference has no c, and does not enter the mean.
     """
-    data, (effect,) = checked(y, treatment, effect=effect)
+    data, (effect,) = checked(y, treatment, weights, effect=effect)
     return rank_matched_c(data, steady(effect), None, n_subsamples, seed)
 
 
 def cben_y0(
-    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, *, n_subsamples: int = 1000, seed: int = 0
+    y: ArrayLike,
+    treatment: ArrayLike,
+    g0: ArrayLike,
+    g1: ArrayLike,
+    *,
+    n_subsamples: int = 1000,
+    seed: int = 0,
+    weights: ArrayLike | None = None,
 ) -> float:
     """The c-for-benefit on pairs matched by rank of `g0`, scored by the treated's g1 minus the control's g0.
 
     From Hoogland et al. (2024), as their software computes it. Draws are as for `cben_delta`.
     """
-    data, (g0, g1) = checked(y, treatment, g0=g0, g1=g1)
+    data, (g0, g1) = checked(y, treatment, weights, g0=g0, g1=g1)
     return rank_matched_c(data, g1 - g0, (g0, g1), n_subsamples, seed)
 
 
 def cben_ppte(
-    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, covariates: ArrayLike | pd.DataFrame
+    y: ArrayLike,
+    treatment: ArrayLike,
+    g0: ArrayLike,
+    g1: ArrayLike,
+    covariates: ArrayLike | pd.DataFrame,
+    *,
+    weights: ArrayLike | None = None,
 ) -> float:
     """The c-for-benefit of Maas et al. (2023): on `match_pairs`, scored by the treated's g1 minus the control's g0."""
-    data, (g0, g1) = checked(y, treatment, g0=g0, g1=g1)
-    return paired_c(data.y, g0, g1, match_pairs(treatment, covariates))
+    data, (g0, g1) = checked(y, treatment, weights, g0=g0, g1=g1)
+    return paired_c(data, g0, g1, match_pairs(treatment, covariates))
 
 
-def paired_c(y: np.ndarray, g0: np.ndarray, g1: np.ndarray, pairs: Pairs) -> float:
+def paired_c(data: Observed, g0: np.ndarray, g1: np.ndarray, pairs: Pairs) -> float:
     """`cben_ppte` on pairs that are already matched."""
-    control, treated = pairs
-    return float(concordances((g1[treated] - g0[control])[None], ranks_of((y[treated] - y[control])[None]))[0])
+    (control, treated), y = pairs, data.y
+    weights = None if data.case_weights is None else (data.w[control] * data.w[treated])[None]
+    return float(concordances((g1[treated] - g0[control])[None], ranks_of((y[treated] - y[control])[None]), weights)[0])
 
 
 def mbcb(

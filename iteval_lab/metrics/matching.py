@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from iteval_lab.coding import Coding
 from iteval_lab.compiling import compiled
 from iteval_lab.errors import ItevalError
+from iteval_lab.metrics.inputs import by_stratum
 from iteval_lab.trial import check_arms, vectors
 
 _LEAF = 24
@@ -21,14 +22,20 @@ def match_pairs(treatment: ArrayLike, covariates: ArrayLike | pd.DataFrame) -> P
     other, by the pooled within-arm covariance. The choice among equally near patients is arbitrary but repeatable.
     """
     treated = check_arms(*vectors(treatment=treatment))
-    x = _as_matrix(covariates, len(treated))
-    points = _whitened(x, treated)
-    few_controls = 2 * np.count_nonzero(treated) > len(treated)
-    seekers, others = np.flatnonzero(treated != few_controls), np.flatnonzero(treated == few_controls)
-    # Scrambled, so that ties do not go by row order, which may follow the outcome.
-    others = others[np.argsort(np.arange(len(others)) * 0.6180339887498949 % 1)]
-    found = others[_greedy(points[seekers], points[others])]
-    return (seekers, found) if few_controls else (found, seekers)
+    return pairs_within(None, treated, _as_matrix(covariates, len(treated)))
+
+
+def pairs_within(strata: np.ndarray | None, treated: np.ndarray, x: np.ndarray) -> Pairs:
+    """`match_pairs` of checked arrays, within each stratum, by the covariance of them all."""
+    points, pairs = _whitened(x, treated), []
+    for controls, active in by_stratum(strata, treated):
+        few_controls = len(controls) < len(active)
+        seekers, others = (controls, active) if few_controls else (active, controls)
+        # Scrambled, so that ties do not go by row order, which may follow the outcome.
+        others = others[np.argsort(np.arange(len(others)) * 0.6180339887498949 % 1)]
+        found = others[_greedy(points[seekers], points[others])]
+        pairs.append((seekers, found) if few_controls else (found, seekers))
+    return np.concatenate([controls for controls, _ in pairs]), np.concatenate([active for _, active in pairs])
 
 
 def _as_matrix(covariates: ArrayLike | pd.DataFrame, n: int) -> np.ndarray:

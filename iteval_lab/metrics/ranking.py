@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from iteval_lab.errors import ItevalError
-from iteval_lab.metrics.inputs import Observed, checked, tie_starts
+from iteval_lab.metrics.inputs import Observed, checked, clustering, tie_starts
 from iteval_lab.metrics.rounding import effect_of
 from iteval_lab.trial import benefit_sign
 
@@ -31,28 +31,48 @@ class Rate:
 
 
 def autoc(
-    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, *, outcome_is: str, held_out: bool = True
+    y: ArrayLike,
+    treatment: ArrayLike,
+    g0: ArrayLike,
+    g1: ArrayLike,
+    *,
+    outcome_is: str,
+    held_out: bool = True,
+    weights: ArrayLike | None = None,
 ) -> Rate:
     """The area under the TOC curve, which weighs the top of the ranking most. Tied patients share their scores.
 
     Valid only for predictions made without these patients; `held_out=False` is refused.
     """
-    return _rates(y, treatment, g0, g1, outcome_is, held_out)[0]
+    return _rates(y, treatment, g0, g1, outcome_is, held_out, weights)[0]
 
 
 def qini(
-    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, *, outcome_is: str, held_out: bool = True
+    y: ArrayLike,
+    treatment: ArrayLike,
+    g0: ArrayLike,
+    g1: ArrayLike,
+    *,
+    outcome_is: str,
+    held_out: bool = True,
+    weights: ArrayLike | None = None,
 ) -> Rate:
     """The area under the Qini curve, which weighs the whole ranking evenly. Otherwise as `autoc`."""
-    return _rates(y, treatment, g0, g1, outcome_is, held_out)[1]
+    return _rates(y, treatment, g0, g1, outcome_is, held_out, weights)[1]
 
 
 def _rates(
-    y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, outcome_is: str, held_out: bool
+    y: ArrayLike,
+    treatment: ArrayLike,
+    g0: ArrayLike,
+    g1: ArrayLike,
+    outcome_is: str,
+    held_out: bool,
+    weights: ArrayLike | None,
 ) -> tuple[Rate, Rate]:
     if not held_out:
         raise ItevalError(NOT_HELD_OUT)
-    data, (g0, g1) = checked(y, treatment, g0=g0, g1=g1)
+    data, (g0, g1) = checked(y, treatment, weights, g0=g0, g1=g1)
     sign = benefit_sign(outcome_is)
     return Ranking(sign * effect_of(g0, g1, data.kind), sign * effect_scores(data, g0, g1)).rates()
 
@@ -65,8 +85,9 @@ def effect_scores(data: Observed, g0: np.ndarray, g1: np.ndarray) -> np.ndarray:
 class Ranking:
     """Patients' benefit scores, centred, in falling order of predicted benefit."""
 
-    def __init__(self, benefit: np.ndarray, scores: np.ndarray) -> None:
+    def __init__(self, benefit: np.ndarray, scores: np.ndarray, units: np.ndarray | None = None) -> None:
         order = np.argsort(-benefit)
+        self.units = None if units is None else units[order]
         self.starts = tie_starts(benefit[order])
         self.sizes = np.diff(self.starts, append=len(order))
         self.scores = scores[order] - scores.mean()
@@ -87,7 +108,8 @@ class Ranking:
         terms = self._shared(weight - weight.mean()) * self.scores
         # A patient also moves everyone behind them down one rank.
         influence = terms - self._shared(np.cumsum((steps * self._shared(self.scores))[::-1])[::-1])
-        return Rate(float(terms.mean()), float(influence.std() / math.sqrt(len(terms))))
+        wider = 1.0 if self.units is None else clustering(influence - influence.mean(), self.units)
+        return Rate(float(terms.mean()), float(wider * influence.std() / math.sqrt(len(terms))))
 
     def toc(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mean benefit in each top share of the ranking minus that of everyone, and its standard error."""
@@ -95,4 +117,7 @@ class Ranking:
         k = np.maximum(np.round(shares * n).astype(int), 1)
         squares = np.cumsum(self._shared(self.scores**2))
         variance = squares[k - 1] * (1 / k - 1 / n) ** 2 + (squares[-1] - squares[k - 1]) / n**2
+        if self.units is not None:
+            terms = [self._shared((np.arange(n) < top) / top - 1 / n) * self.scores for top in k]
+            variance *= clustering(np.array(terms), self.units) ** 2
         return np.cumsum(self._shared(self.scores))[k - 1] / k, np.sqrt(variance)

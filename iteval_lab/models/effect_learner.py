@@ -8,7 +8,7 @@ import numpy as np
 
 from iteval_lab.errors import ItevalError
 from iteval_lab.models.glm import GLM
-from iteval_lab.models.learners import Learner, seeded
+from iteval_lab.models.learners import Learner, seeded, weighting
 from iteval_lab.models.protocol import FittedModel, Model, as_fitted, from_effect
 from iteval_lab.trial import Predictions, Trial
 
@@ -23,6 +23,11 @@ class EffectLearner:
     estimator: Any
     risk: Any = field(default=GLM())
 
+    @property
+    def uses_weights(self) -> bool:
+        """Whether `risk` does; an estimator that takes none is refused when it is fitted."""
+        return hasattr(self.risk, "get_params") or getattr(self.risk, "uses_weights", False)
+
     def fit(self, trial: Trial, seed: int = 0) -> FittedModel:
         """Fit copies of both."""
         return _Fitted(self, trial, seed)
@@ -34,11 +39,13 @@ class _Fitted:
 
         self._coding, self._kind, x = trial.coding, trial.kind, trial.matrix
         self.estimator = seeded(deepcopy(model.estimator), seed)
+        known = trial.weights > 0
+        y, arm = trial.y[known], trial.treatment[known]
         if isinstance(self.estimator, CausalForest):
-            self.estimator.fit(x, trial.treatment, trial.y)
+            self.estimator.fit(x[known], arm, y, **weighting(self.estimator, trial, known))
             self._effect = self.estimator.predict
         elif hasattr(self.estimator, "effect") and not isinstance(self.estimator, type):
-            self.estimator.fit(trial.y, trial.treatment, X=x)
+            self.estimator.fit(y, arm, X=x[known], **weighting(self.estimator, trial, known))
             self._effect = self.estimator.effect
         else:
             raise ItevalError(f"Expected an EconML estimator, such as LinearDML(), not {model.estimator!r}.")
@@ -47,8 +54,7 @@ class _Fitted:
             self._g0 = lambda covariates: risk.predict(covariates).g0
             g0 = risk.fitted.g0
         else:
-            controls = trial.treatment == 0
-            learner = Learner(model.risk, x[controls], trial.y[controls], trial, seed)
+            learner = Learner(model.risk, x, trial.treatment == 0, trial, seed)
             self._g0 = lambda covariates: learner(self._coding.encode(covariates))
             g0 = learner(x)
         self.fitted = as_fitted(from_effect(g0, np.ravel(self._effect(x)), self._kind))

@@ -24,6 +24,7 @@ class CausalForest:
 
     n_trees: int = 2000
     engine: str = "econml"
+    uses_weights = True
 
     def __post_init__(self) -> None:
         check_whole("n_trees", self.n_trees, 1)
@@ -37,7 +38,7 @@ class CausalForest:
     def fit(self, trial: Trial, seed: int = 0) -> FittedModel:
         """Grow the forests, on one thread."""
         x, treated, kind = trial.matrix, trial.treatment == 1, trial.kind
-        weights, units = np.ones(len(trial)), np.arange(len(trial))
+        weights, units = trial.weights, np.arange(len(trial)) if trial.design.units is None else trial.design.units
         known = weights > 0
         if not x.shape[1] or min(len(np.unique(units[known & arm])) for arm in (treated, ~treated)) < 4:
             raise ItevalError(

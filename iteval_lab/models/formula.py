@@ -10,7 +10,7 @@ import pandas as pd
 from iteval_lab.errors import ItevalError, listing, reason
 from iteval_lab.irls import Fit, independent_columns
 from iteval_lab.models.protocol import FittedModel, as_fitted
-from iteval_lab.models.regression import check_fit
+from iteval_lab.models.regression import Rows
 from iteval_lab.trial import Predictions, Trial
 
 
@@ -23,6 +23,7 @@ class Formula:
     """
 
     formula: str
+    uses_weights = True
 
     def fit(self, trial: Trial, seed: int = 0) -> FittedModel:
         """Fit by maximum likelihood, leaving out redundant terms."""
@@ -51,15 +52,17 @@ class _Fitted:
         self._spec, x = design.model_spec, design.to_numpy(dtype=float)
         if "treatment" not in self._spec.variables:
             raise ItevalError("The formula never uses the arm, so it predicts no effect. Add 'treatment' to it.")
-        self._kept = independent_columns(x.T @ x)
+        rows = Rows(trial)
+        self._kept = independent_columns(x[rows.known].T @ x[rows.known])
         family = sm.families.Binomial() if trial.kind.logistic else sm.families.Gaussian()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # separation and non-convergence are reported below
-            self.estimator = fit = sm.GLM(trial.y, design.iloc[:, self._kept].astype(float), family).fit()
+            terms, weights = design.iloc[rows.known, self._kept].astype(float), np.ones(len(rows.y)) * rows.w
+            self.estimator = fit = sm.GLM(rows.y, terms, family, var_weights=weights).fit()
         redundant = list(design.columns.delete(self._kept))
         mean = np.asarray(fit.mu)
         separated = trial.kind.logistic and np.minimum(mean, 1 - mean).min() < 1e-8
-        notes = check_fit(Fit(np.asarray(fit.params), mean, fit.deviance, x[:0], separated), trial, redundant)
+        notes = rows.check(Fit(np.asarray(fit.params), mean, fit.deviance, x[:0], bool(separated)), redundant)
         if not fit.converged:
             raise ItevalError("The regression did not converge. Simplify the formula, or merge rare categories.")
         self.fitted = as_fitted(self.predict(data), notes)

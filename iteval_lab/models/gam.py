@@ -1,15 +1,17 @@
 """Generalised additive models on pyGAM: the paper's M1 and M2."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from iteval_lab.errors import check_choice, check_flag, check_whole
 from iteval_lab.irls import independent_columns
-from iteval_lab.models.protocol import FittedModel, MatrixFit
-from iteval_lab.models.regression import check_fit, standardiser
-from iteval_lab.trial import Predictions, Trial
+from iteval_lab.models.equation import Equation, EquationFit
+from iteval_lab.models.protocol import FittedModel
+from iteval_lab.models.regression import Rows
+from iteval_lab.trial import Trial
 
 _FEWEST_VALUES = 5  # a covariate with fewer distinct values enters linearly
 
@@ -26,6 +28,7 @@ class GAM:
     interactions: bool = True
     smooths: str = "per_arm"
     n_splines: int = 10
+    uses_weights = True
 
     def __post_init__(self) -> None:
         check_flag("interactions", self.interactions)
@@ -44,40 +47,33 @@ class GAM:
 
         from iteval_lab.models.penalties import choose_penalties
 
-        scaled, kind = standardiser(trial.matrix), trial.kind
-        z = scaled(trial.matrix)
-        terms, sources = self._terms(z, ["treatment", *trial.coding.sources])
-        features = _features(z, trial.treatment)
+        rows = Rows(trial)
+        terms, sources = self._terms(rows.z, ["treatment", *trial.coding.sources])
+        features = _features(rows.z, trial.treatment)
         terms.compile(features)
-        both = _model_matrices(terms, z)
-        x = np.where(trial.treatment == 1, both[1], both[0])
+        x = _model_matrix(terms, features)[:, rows.known]
 
         splines = [i for i, term in enumerate(terms) if term.n_coefs > 1]
         owner = np.repeat(np.arange(len(terms)), [term.n_coefs for term in terms])
-        unit = block_diag(*(_dense(term.build_penalties()) * (i in splines) for i, term in enumerate(terms)))
+        unit = block_diag(*(_penalty(term.n_coefs) for term in terms))
         # A spline's basis sums to one, so each loses a column here; a second loss means a redundant covariate.
         kept = independent_columns(x @ x.T + unit)
         lost = np.bincount(np.delete(owner, kept), minlength=len(terms))
         redundant = [sources[i] for i in range(len(terms)) if lost[i] > (i in splines)]
         penalties = np.array([(unit * (owner == i))[np.ix_(kept, kept)] for i in splines])
-        lambdas, fit = choose_penalties(x[kept].T, trial.y, penalties, kind.logistic)
-        notes = check_fit(fit, trial, redundant)
+        lambdas, fit = choose_penalties(x[kept].T, rows.y, penalties, rows.logistic, rows.w)
+        notes = rows.check(fit, redundant)
 
         for i, lam in zip(splines, lambdas, strict=True):
             terms[i].lam = [lam]
-        gam = (LogisticGAM if kind.logistic else LinearGAM)(terms, fit_intercept=False)
+        gam = (LogisticGAM if rows.logistic else LinearGAM)(terms, fit_intercept=False)
         gam._validate_params()
         gam.statistics_ = {"n_samples": len(trial), "m_features": features.shape[1]}
         gam.coef_ = np.zeros(len(owner))
         gam.coef_[kept] = fit.coef
-
-        def predictions(matrices: list[np.ndarray]) -> Predictions:
-            return Predictions(*(kind.inverse((matrix * gam.coef_[:, None]).sum(axis=0)) for matrix in matrices))
-
-        def predict(matrix: np.ndarray) -> Predictions:
-            return predictions(_model_matrices(gam.terms, scaled(matrix)))
-
-        return MatrixFit(trial, predict, gam, fitted=predictions(both), notes=notes)
+        return EquationFit(
+            self, trial, _equation(rows, terms, [gam.coef_[owner == i] for i in range(len(terms))]), gam, notes
+        )
 
     def _terms(self, z: np.ndarray, names: list[Any]) -> tuple[Any, list[Any]]:
         """pyGAM's terms over `_features`, and the covariate behind each."""
@@ -103,19 +99,42 @@ def _features(z: np.ndarray, arm: np.ndarray) -> np.ndarray:
     return np.column_stack([z, z * arm[:, None], arm, 1 - arm])
 
 
-def _dense(matrix: Any) -> np.ndarray:
+@cache
+def _penalty(n_coefs: int) -> np.ndarray:
+    """pyGAM's penalty on a spline of this size; a single coefficient has none."""
+    from pygam.terms import SplineTerm
+
+    if n_coefs == 1:
+        return np.zeros((1, 1))
+    matrix = SplineTerm(0, n_splines=n_coefs, lam=1.0).build_penalties()
     return matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix)
 
 
-def _model_matrices(terms: Any, z: np.ndarray) -> list[np.ndarray]:
-    """pyGAM's model matrix, transposed, with everyone a control and with everyone treated."""
-    blocks = []
-    for term in terms:
-        # A term reads one covariate, so pyGAM need only evaluate it at that covariate's distinct values.
-        column = z.shape[1] if term.isintercept or term.feature == 2 * z.shape[1] else term.feature % z.shape[1]
-        values = z[:, column] if column < z.shape[1] else np.zeros(len(z))
-        _, first, back = np.unique(values, return_index=True, return_inverse=True)
-        rows = _features(np.tile(z[first], (2, 1)), np.repeat([0.0, 1.0], len(first)))
-        built = np.ascontiguousarray(_dense(term.build_columns(rows)).T)
-        blocks.append((built.take(back, axis=1), built.take(back + len(first), axis=1)))
-    return [np.vstack(arm) for arm in zip(*blocks, strict=True)]
+def _model_matrix(terms: Any, features: np.ndarray) -> np.ndarray:
+    """pyGAM's model matrix, transposed. Each covariate's basis is evaluated once, at its distinct values."""
+    from pygam.utils import b_spline_basis
+
+    blocks, bases = [np.ones(len(features))], {}
+    for term in list(terms)[1:]:
+        column = features[:, term.feature]
+        if term.n_coefs > 1 and term.feature not in bases:
+            values, back = np.unique(column, return_inverse=True)
+            basis = b_spline_basis(values, term.edge_knots_, term.n_coefs, sparse=False, periodic=False, verbose=False)
+            bases[term.feature] = basis.T.take(back, axis=1)
+        blocks.append(
+            bases[term.feature] * (1 if term.by is None else features[:, term.by]) if term.n_coefs > 1 else column
+        )
+    return np.vstack(blocks)
+
+
+def _equation(rows: Rows, terms: Any, coefs: list[np.ndarray]) -> Equation:
+    """pyGAM's terms, regrouped as the predictor under control and what treatment adds."""
+    p = len(rows.low)
+    slopes, splines = np.zeros(2 * p), dict[int, np.ndarray]()
+    for term, coef in list(zip(terms, coefs, strict=True))[2:]:
+        if term.n_coefs == 1:
+            slopes[term.feature] = coef[0]
+        else:
+            arms = {None: (1, 0), 2 * p: (0, 1), 2 * p + 1: (1, -1)}[term.by]  # both, the treated, or the controls
+            splines[term.feature] = splines.get(term.feature, 0) + np.outer(arms, coef)
+    return Equation(rows.low, rows.high, np.concatenate(coefs[:2]), slopes.reshape(2, p), rows.link, splines)

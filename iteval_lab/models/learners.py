@@ -1,5 +1,6 @@
 """Adapters for scikit-learn estimators."""
 
+import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,10 +19,13 @@ class SLearner:
     """
 
     estimator: Any
+    uses_weights = True
 
     def fit(self, trial: Trial, seed: int = 0) -> FittedModel:
         """Fit a clone of the estimator."""
-        learner = Learner(self.estimator, np.column_stack([trial.matrix, trial.treatment]), trial.y, trial, seed)
+        learner = Learner(
+            self.estimator, np.column_stack([trial.matrix, trial.treatment]), trial.treatment >= 0, trial, seed
+        )
 
         def predict(x: np.ndarray) -> Predictions:
             return learner.pair(*(learner(np.column_stack([x, np.full(len(x), arm)])) for arm in (0, 1)))
@@ -34,18 +38,19 @@ class TLearner:
     """A copy of one scikit-learn `estimator` for each arm. Otherwise as `SLearner`."""
 
     estimator: Any
+    uses_weights = True
 
     def fit(self, trial: Trial, seed: int = 0) -> FittedModel:
         """Fit a clone of the estimator on each arm."""
         arms = (trial.treatment == 0, trial.treatment == 1)
-        zero, one = (Learner(self.estimator, trial.matrix[arm], trial.y[arm], trial, seed) for arm in arms)
+        zero, one = (Learner(self.estimator, trial.matrix, arm, trial, seed) for arm in arms)
         return MatrixFit(trial, lambda x: zero.pair(zero(x), one(x)), (zero.estimator, one.estimator))
 
 
 class Learner:
-    """A fitted clone of a scikit-learn estimator, as a function from covariates to the expected outcome."""
+    """A scikit-learn estimator, cloned and fitted on some `rows`, as a function that gives the expected outcome."""
 
-    def __init__(self, estimator: Any, x: np.ndarray, y: np.ndarray, trial: Trial, seed: int) -> None:
+    def __init__(self, estimator: Any, x: np.ndarray, rows: np.ndarray, trial: Trial, seed: int) -> None:
         from sklearn.base import clone, is_classifier
 
         if isinstance(estimator, type) or not hasattr(estimator, "get_params"):
@@ -56,7 +61,9 @@ class Learner:
             raise ItevalError(f"{name} is a classifier, but the outcome is continuous. Use a regressor.")
         if self.classifier and not hasattr(estimator, "predict_proba"):
             raise ItevalError(f"{name} gives no probabilities. Wrap it in CalibratedClassifierCV.")
-        self.estimator = seeded(clone(estimator), seed).fit(x, y.astype(int) if self.classifier else y)
+        rows = rows & (trial.weights > 0)
+        y = trial.y[rows].astype(int) if self.classifier else trial.y[rows]
+        self.estimator = seeded(clone(estimator), seed).fit(x[rows], y, **weighting(estimator, trial, rows))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """The risk, or the expected value."""
@@ -67,6 +74,22 @@ class Learner:
     def pair(self, g0: np.ndarray, g1: np.ndarray) -> Predictions:
         """Predictions from this kind of learner's output."""
         return Predictions(g0, g1) if self.classifier else from_effect(g0, g1 - g0, self.kind)
+
+
+def weighting(estimator: Any, trial: Trial, rows: np.ndarray) -> dict[str, np.ndarray]:
+    """The argument that hands the rows' weights to an estimator's `fit`; none in a simple trial."""
+    if trial.design.case_weights is None:
+        return {}
+    inner, prefix = estimator, ""
+    while hasattr(inner, "steps") or hasattr(inner, "refit"):  # a pipeline, or a search, passes it on
+        name, inner = inner.steps[-1] if hasattr(inner, "steps") else ("", inner.estimator)
+        prefix += f"{name}__" * bool(name)
+    if "sample_weight" not in inspect.signature(inner.fit).parameters:
+        raise ItevalError(
+            f"{type(inner).__name__} takes no sample_weight, which censoring and strata need. Use an estimator that"
+            " does."
+        )
+    return {f"{prefix}sample_weight": trial.weights[rows]}
 
 
 def seeded(estimator: Any, seed: int, depth: int = 6) -> Any:

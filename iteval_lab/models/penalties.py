@@ -6,14 +6,17 @@ from scipy.optimize import minimize
 from iteval_lab.errors import ItevalError
 from iteval_lab.irls import Fit, regress, solve
 
-_START, _BOUNDS = 2.0, (-7.0, 16.0)  # for log lambda; at the upper bound a smooth is a straight line
+START, _BOUNDS = 2.0, (-7.0, 16.0)  # for log lambda; at the upper bound a smooth is a straight line
 
 
 class Criterion:
     """n times UBRE (or n log GCV) up to a constant, and its gradient in the log penalties."""
 
-    def __init__(self, x: np.ndarray, y: np.ndarray, penalties: np.ndarray, logistic: bool) -> None:
+    def __init__(
+        self, x: np.ndarray, y: np.ndarray, penalties: np.ndarray, logistic: bool, weights: np.ndarray | float = 1.0
+    ) -> None:
         self.x, self.y, self.penalties, self.logistic = x, y, penalties, logistic
+        self.weights = weights
         self.best: tuple[float, np.ndarray, Fit] | None = None
         self._drift = np.zeros((x.shape[1], len(penalties)))
 
@@ -26,10 +29,11 @@ class Criterion:
 
     def __call__(self, rho: np.ndarray) -> tuple[float, np.ndarray]:
         """Fit at these log penalties, remembering the best fit so far."""
-        x, (n, p) = self.x, self.x.shape
+        x, p = self.x, self.x.shape[1]
+        n = np.mean(self.weights) * len(x)
         parts = self.penalties * np.exp(rho)[:, None, None]
         penalty = parts.sum(axis=0)
-        fit = regress(x, self.y, logistic=self.logistic, penalty=penalty, start=self._start(rho))
+        fit = regress(x, self.y, logistic=self.logistic, weights=self.weights, penalty=penalty, start=self._start(rho))
         inverse = solve(fit.hessian, np.eye(p))
         edf = p - (inverse * penalty).sum()
         drift = -inverse @ (parts @ fit.coef).T  # d coef / d rho
@@ -37,7 +41,7 @@ class Criterion:
         d_deviance = -2 * (penalty @ fit.coef) @ drift
         d_edf = (parts * (sandwich - inverse)).sum(axis=(1, 2))
         if self.logistic:
-            d_weight = fit.mean * (1 - fit.mean) * (1 - 2 * fit.mean)
+            d_weight = self.weights * fit.mean * (1 - fit.mean) * (1 - 2 * fit.mean)
             d_edf += (d_weight * np.einsum("ji,ji->i", sandwich @ x.T, x.T)) @ x @ drift
             value, gradient = fit.deviance + 2 * edf, d_deviance + 2 * d_edf
         else:
@@ -49,12 +53,14 @@ class Criterion:
         return value, gradient
 
 
-def choose_penalties(x: np.ndarray, y: np.ndarray, penalties: np.ndarray, logistic: bool) -> tuple[np.ndarray, Fit]:
+def choose_penalties(
+    x: np.ndarray, y: np.ndarray, penalties: np.ndarray, logistic: bool, weights: np.ndarray | float = 1.0
+) -> tuple[np.ndarray, Fit]:
     """The lambdas for a stack of unit `penalties`, and the fit with them."""
     if not len(penalties):
-        return np.empty(0), regress(x, y, logistic=logistic)
-    criterion = Criterion(x, y, penalties, logistic)
-    start = np.full(len(penalties), _START)
+        return np.empty(0), regress(x, y, logistic=logistic, weights=weights)
+    criterion = Criterion(x, y, penalties, logistic, weights)
+    start = np.full(len(penalties), START)
     origin = criterion(start)
 
     def objective(rho: np.ndarray) -> tuple[float, np.ndarray]:

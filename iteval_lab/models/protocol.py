@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
+from iteval_lab.errors import ItevalError
 from iteval_lab.outcomes import Outcome
 from iteval_lab.trial import Predictions, Trial
 
@@ -27,11 +28,25 @@ class FittedModel(Protocol):
 
 @runtime_checkable
 class Model(Protocol):
-    """A recipe that can be fitted to any trial or resample."""
+    """A recipe that can be fitted to any trial or resample.
+
+    One that fits by `trial.weights` says so with `uses_weights = True`. Others are refused on weighted trials.
+    """
 
     def fit(self, trial: Trial, seed: int) -> FittedModel:
         """Fit to the trial, leaving `self` unchanged. The same seed must give the same fit."""
         ...
+
+
+def check_uses_weights(model: object, trial: Trial) -> None:
+    """Refuse a model that would ignore the trial's weights."""
+    if trial.design.case_weights is not None and not getattr(model, "uses_weights", False):
+        raise ItevalError(
+            f"This trial has weights, for censoring or strata, and {type(model).__name__} does not say that it uses"
+            " them."
+            " It would take the censored for survivors, or compare unlike arms. Fit it by trial.weights, give it"
+            " uses_weights = True, and try it with check_model."
+        )
 
 
 class MatrixFit:

@@ -7,11 +7,12 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from iteval_lab.errors import ItevalError, reason, unknown
+from iteval_lab.models.cox import Cox
 from iteval_lab.models.effect_learner import EffectLearner
 from iteval_lab.models.forest import CausalForest
 from iteval_lab.models.formula import Formula
 from iteval_lab.models.gam import GAM
-from iteval_lab.models.glm import GLM
+from iteval_lab.models.glm import GLM, RiskModel
 from iteval_lab.models.learners import SLearner, TLearner
 from iteval_lab.models.protocol import Model
 
@@ -19,13 +20,16 @@ GROUP = "iteval_lab.models"
 
 _BUILT_IN: dict[str, Callable[..., Model]] = {
     "glm": GLM,
+    "risk": RiskModel,
     "gam": GAM,
+    "cox": Cox,
     "forest": CausalForest,
     "formula": Formula,
     "s_learner": SLearner,
     "t_learner": TLearner,
     "effect_learner": EffectLearner,
 }
+_OPEN_TO_PLUG_INS = ("risk", "cox")  # plug-ins could take these names before we did, and keep them
 
 
 def default_reference() -> Model:
@@ -36,10 +40,11 @@ def default_reference() -> Model:
 def _factory(name: str) -> Callable[..., Model]:
     registered = entry_points(group=GROUP)
     plug_ins = {entry.value: entry for entry in registered if entry.name == name}
-    if len(plug_ins) + (name in _BUILT_IN) > 1:
-        claims = " and ".join([*(["iteval_lab"] if name in _BUILT_IN else []), *plug_ins])
+    built_in = name in _BUILT_IN and not (plug_ins and name in _OPEN_TO_PLUG_INS)
+    if len(plug_ins) + built_in > 1:
+        claims = " and ".join([*(["iteval_lab"] if built_in else []), *plug_ins])
         raise ItevalError(f"The model name '{name}' is claimed by {claims}. Rename or uninstall a plug-in.")
-    if name in _BUILT_IN:
+    if built_in:
         return _BUILT_IN[name]
     if not plug_ins:
         raise unknown("model", name, [*_BUILT_IN, *sorted(registered.names)])

@@ -118,7 +118,9 @@ def analyse(
     check_whole("n_trees", n_trees, 1)
     options |= {
         "n_boot": sizes["n_boot"] if n_boot is None else n_boot,
-        "reference": None if reference is None else make_model(reference, n_trees, engine),
+        "reference": reference
+        if reference is None or (isinstance(reference, str) and reference == "own")
+        else make_model(reference, n_trees, engine),
         "checkpoint": checkpoint_folder(checkpoint),
     }
     if inputs.predictions is not None:

@@ -6,16 +6,27 @@ from html import escape
 from textwrap import fill
 from typing import Any
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 
-from iteval_lab.errors import ItevalError, unknown
-from iteval_lab.measures.register import UNITLESS, Z95
-from iteval_lab.results.rows import Line, Row
+from iteval_lab.errors import ItevalError, reason, unknown, warn
+from iteval_lab.measures.register import UNITLESS
+from iteval_lab.results.rows import VALIDATIONS, Group, Line, Row
 from iteval_lab.results.tables import TABLES
-from iteval_lab.results.verdict import verdict
+from iteval_lab.results.verdict import finding, verdict
 from iteval_lab.table import Table
 from iteval_lab.trial import Predictions, Trial
+
+_SHOWN = ("performance", "decision", "evidence")
+
+
+def _packed(fit: object) -> bytes | None:
+    try:
+        return cloudpickle.dumps(fit)
+    except Exception as error:  # a plug-in's fit need not be picklable, and the numbers matter more
+        warn(f"A fitted model cannot be pickled ({reason(error)}), so the copy of the result lacks it.")
+        return None
 
 
 class Result:
@@ -25,6 +36,7 @@ class Result:
         trial: The development trial or, after `evaluate`, the trial evaluated.
         external: The external trial of `validate`, or None.
         predictions: Each model's predictions for the patients of `trial`.
+        models: The models fitted on `trial`, by name; none after `evaluate`.
         notes: What happened in the fits, such as clipped risks and separation, with counts.
         settings: The models, reference, seed and so on, as plain data.
     """
@@ -39,7 +51,12 @@ class Result:
         external: Trial | None,
         predictions: Mapping[str, Predictions],
         settings: Mapping[str, Any],
+        *,
+        models: Mapping[str, Any] | None = None,
+        groups: Sequence[Group] = (),
+        sites: Sequence[tuple[str, Row]] = (),
     ) -> None:
+        self.models, self._groups, self._sites = dict(models or {}), groups, sites
         self._replicates, self._curves = replicates, curves
         self.trial, self.external, self.predictions = trial, external, dict(predictions)
         self.notes, self.settings = tuple(notes), dict(settings)
@@ -55,6 +72,17 @@ class Result:
 
     def _ran(self, *validations: str) -> list[str]:
         return [validation for validation in validations if any(row.validation == validation for row in self._rows)]
+
+    def _judged_on(self, validation: str) -> Trial:
+        return self.external if validation == "external" and self.external is not None else self.trial
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A fitted model may hold closures, which plain pickle refuses.
+        return self.__dict__ | {"models": {name: _packed(fit) for name, fit in self.models.items()}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        models = {name: cloudpickle.loads(fit) for name, fit in state["models"].items() if fit is not None}
+        self.__dict__.update(state, models=models)
 
     def _digits(self, measure: str) -> int:
         return 3 if measure in UNITLESS else self.trial.kind.digits(self.trial.y)
@@ -75,13 +103,32 @@ class Result:
     @property
     def curves(self) -> pd.DataFrame:
         """Columns model, validation, curve, x, y, and the pointwise 95% limits lower and upper."""
+        reach = {validation: self._judged_on(validation).design.critical for validation in VALIDATIONS}
         points = [
-            (line.model, line.validation, line.name, x, y, y - Z95 * se, y + Z95 * se)
+            (
+                line.model,
+                line.validation,
+                line.name,
+                x,
+                y,
+                *(y + side * reach[line.validation] * se for side in (-1, 1)),
+            )
             for line in self._curves
             for x, y, se in zip(line.x, line.y, line.se, strict=True)
             if not np.isnan(y)
         ]
         return pd.DataFrame(points, columns=["model", "validation", "curve", "x", "y", "lower", "upper"])
+
+    @property
+    def sites(self) -> pd.DataFrame:
+        """Columns site, model, measure, estimate, lower and upper: each site, judged by models developed without it."""
+        rows = [(site, row.model, *row[2:6]) for site, row in self._sites]
+        return pd.DataFrame(rows, columns=["site", "model", "measure", "estimate", "lower", "upper"])
+
+    @property
+    def finding(self) -> str:
+        """The verdict in a word: "helps", "varies", "no_evidence" or "untested"."""
+        return finding(self)
 
     @property
     def verdict(self) -> list[str]:
@@ -104,10 +151,10 @@ class Result:
         return table
 
     def __repr__(self) -> str:
-        tables = [repr(self.table(name)) for name in ("performance", "decision")]
+        tables = [repr(self.table(name)) for name in _SHOWN if name in self.tables]
         return "\n\n".join([*tables, *(fill(text, 100) for text in (self.verdict[0], *self.notes))])
 
     def _repr_html_(self) -> str:
-        tables = [self.table(name).to_html() for name in ("performance", "decision")]
+        tables = [self.table(name).to_html() for name in _SHOWN if name in self.tables]
         texts = [f'<p class="tex2jax_ignore mathjax_ignore">{escape(t)}</p>' for t in (self.verdict[0], *self.notes)]
         return "".join(tables + texts)

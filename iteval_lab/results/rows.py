@@ -10,9 +10,11 @@ VALIDATIONS = {
     "optimism_corrected": "Optimism corrected",
     "out_of_bag": "Out of bag",
     "cross_validated": "Cross-validated",
+    "internal_external": "Leaving out each site, pooled",
+    "new_site": "A new site, prediction interval",
     "external": "External",
 }
-HELD_OUT = ("cross_validated", "external")
+HELD_OUT = ("cross_validated", "internal_external", "external")
 
 
 class Row(NamedTuple):
@@ -41,3 +43,15 @@ class Line(NamedTuple):
     y: Sequence[float]
     se: Sequence[float]
     validation: str = ""
+
+
+class Group(NamedTuple):
+    """A third of held-out patients by predicted benefit, from 0 for the lowest, and the means of its covariates."""
+
+    model: str
+    third: int
+    n: float
+    predicted: float
+    observed: float
+    se: float
+    means: Sequence[float]

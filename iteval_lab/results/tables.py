@@ -87,6 +87,7 @@ def _decision(result: "Result") -> Table:
     )
     guide += " Net benefit charges each treatment that threshold; positive favours the model." * bool(threshold)
     guide += " Out of bag: median, and 2.5th to 97.5th percentile, over the resamples." * ("out_of_bag" in validations)
+    guide += " That spread is no confidence interval." * ("out_of_bag" in validations)
     guide += " External: estimate and 95% interval." * ("external" in validations)
     return _by_measure(result, "decision", "Decision benefit", guide, validations)
 
@@ -96,10 +97,21 @@ def _risk(result: "Result") -> Table:
     return _by_measure(result, "risk", "Prediction of the outcome", guide, list(VALIDATIONS))
 
 
+def _evidence(result: "Result") -> Table:
+    net = f", net of {threshold:g} for each treatment" if (threshold := result.settings["threshold"]) else ""
+    guide = (
+        f"These need only the randomisation. A gain is the improvement in {result.trial.kind.average} from treating by"
+        f" the model{net}; positive favours it. The benefit slope is that of observed on predicted benefit: 1 is ideal,"
+        " and 0 means no relation. The test is of that slope, and not corrected for the number of models. In"
+        " parentheses, 95% intervals."
+    )
+    return _by_measure(result, "evidence", "What the finding rests on", guide, result._ran(*HELD_OUT))
+
+
 def _ranking(result: "Result") -> Table:
     guide = (
-        "Positive AUTOC and Qini mean that the patients ranked first benefit more than the average. The test is of"
-        " AUTOC, and not corrected for the number of models."
+        "Positive AUTOC and Qini mean that the patients ranked first benefit more than the average. They are grf's, on"
+        " uncentred scores."
     )
     return _by_measure(result, "ranking", "Ranking of held-out patients", guide, result._ran(*HELD_OUT))
 
@@ -116,10 +128,10 @@ def _further(result: "Result") -> Table:
 def _differences(result: "Result") -> Table:
     guide = (
         "Both models are judged on the same patients and resamples, and against one reference:"
-        f" {result.settings['common_reference']}. A reference favours models of its own shape, in mbcb and the"
-        " slope. 'Model vs treat none' is here the difference in outcome between the two models' rules."
+        f" {result.settings['common_reference']}. "
+        "'Model vs treat none' is here the difference in outcome between the two models' rules."
     )
-    guide += " Intervals are made as in the decision table." * bool(result.settings["n_boot"])
+    guide += " In parentheses, 95% intervals; but out of bag, the spread over resamples."
     table = _by_measure(result, "differences", "Differences between models", guide, list(VALIDATIONS))
     if len(pairs := table.header[1:]) <= 3:
         return table
@@ -130,4 +142,4 @@ def _differences(result: "Result") -> Table:
     return replace(table, header=["", "Difference"], rows=rows)
 
 
-TABLES = {f.__name__[1:]: f for f in (_performance, _decision, _risk, _ranking, _further, _differences)}
+TABLES = {f.__name__[1:]: f for f in (_evidence, _performance, _decision, _risk, _ranking, _further, _differences)}

@@ -5,7 +5,7 @@ import hashlib
 import json
 import os
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +53,14 @@ def describe_predictions(predictions: Mapping[str, Predictions]) -> list[list[st
     return described
 
 
+def _numbers(piece: Any) -> Iterator[float]:
+    if isinstance(piece, int | float):
+        yield piece
+    elif isinstance(piece, list | tuple | dict):
+        for part in piece.values() if isinstance(piece, dict) else piece:
+            yield from _numbers(part)
+
+
 class Checkpoint:
     """The replicates of one computation. Any other data, models or seed get another folder."""
 
@@ -63,6 +71,19 @@ class Checkpoint:
             self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise ItevalError(f"Cannot keep a checkpoint in {root} ({error.strerror}). Name another folder.") from None
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it holds no replicate yet."""
+        return not any(self._folder.glob("*.json"))
+
+    def is_current(self, compute: Callable[[int], Any]) -> bool:
+        """Whether a stored replicate, computed again, still has the same numbers. True if none is stored."""
+        for number in sorted(int(path.stem) for path in self._folder.glob("*.json") if path.stem.isdecimal()):
+            if (stored := self.load(number)) is not None:
+                old, new = list(_numbers(stored)), list(_numbers(compute(number)))
+                return len(old) == len(new) and np.allclose(old, new, rtol=1e-6, atol=1e-9, equal_nan=True)
+        return True
 
     def load(self, number: int) -> Any:
         """A finished replicate, or None if there is none that can be trusted."""

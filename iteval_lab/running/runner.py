@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 from joblib import effective_n_jobs
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from iteval_lab.errors import ItevalError, check_whole, warn
@@ -56,7 +57,7 @@ class Runner:
 
     def run(self, work: Sequence[tuple[Job, int]], label: str = "Replicates") -> list[list[Any]]:
         """For each (job, count), its pieces 0 to count - 1."""
-        stores = [Checkpoint(self.checkpoint, job.identity()) if self.checkpoint and n else None for job, n in work]
+        stores = [_checkpoint(self.checkpoint, job) if self.checkpoint and n else None for job, n in work]
         results = [[store and store.load(i) for i in range(n)] for store, (_, n) in zip(stores, work, strict=True)]
         tasks = [(j, i) for j, pieces in enumerate(results) for i, piece in enumerate(pieces) if piece is None]
         total = sum(n for _, n in work)
@@ -86,3 +87,14 @@ class Runner:
                 results[j][i] = piece
                 bar.update()
         return results
+
+
+def _checkpoint(root: str | os.PathLike[str], job: Job) -> Checkpoint:
+    """The job's first folder that today's code agrees with. Others are left as they are, should the old code return."""
+    identity, generation = job.identity(), 0
+    with threadpool_limits(1):
+        while not (store := Checkpoint(root, [identity, generation] if generation else identity)).is_current(job):
+            generation += 1
+    if generation and store.is_empty:
+        warn("The checkpoint's numbers are not those of today's code or models, so its replicates are computed afresh.")
+    return store

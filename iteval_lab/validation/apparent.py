@@ -25,4 +25,4 @@ def apparent(development: Development, fitted: Mapping[str, Predictions], thresh
     for model, note in record.notes:
         warn(f"{model}: {note}")
     notes = list(tallied_notes([record], "on the whole trial"))
-    return Findings(trial, with_derived(point_rows(record), record.curves), record.curves, notes)
+    return Findings(trial, with_derived(point_rows(record), record.curves, trial), record.curves, notes)

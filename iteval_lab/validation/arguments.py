@@ -1,14 +1,14 @@
 """Checks and names for the arguments that `validate` and `evaluate` share."""
 
 import dataclasses
-import math
 import numbers
 from collections.abc import Mapping
 from typing import Any
 
-from iteval_lab.errors import ItevalError, check_whole
+from iteval_lab.errors import ItevalError, check_number, check_whole
 from iteval_lab.models import Model
 from iteval_lab.trial import Predictions, Trial
+from iteval_lab.validation.references import Reference
 
 
 def check_common(trial: Trial, n_boot: int, seed: int, threshold: float) -> None:
@@ -17,8 +17,15 @@ def check_common(trial: Trial, n_boot: int, seed: int, threshold: float) -> None
         raise ItevalError(f"trial must be a Trial, not {type(trial).__name__}. Make one with read_trial.")
     check_whole("n_boot", n_boot)
     check_whole("seed", seed)
-    if isinstance(threshold, bool) or not isinstance(threshold, numbers.Real) or not math.isfinite(threshold):
-        raise ItevalError(f"threshold must be a number on the scale of the effect, not {threshold!r}.")
+    meaning = "a number on the scale of the effect" + ", such as 0.02 for 2 percentage points" * trial.kind.logistic
+    check_number("threshold", threshold, meaning, -trial.kind.largest_effect, trial.kind.largest_effect)
+
+
+def named_reference(reference: Any) -> Any:
+    """The reference that the user named; None for the default and for "own"."""
+    if isinstance(reference, str) and reference != "own":
+        raise ItevalError(f"reference must be a model, such as GLM(), or 'own', not {reference!r}.")
+    return None if isinstance(reference, str) else reference
 
 
 def check_is_model(model: object) -> None:
@@ -60,3 +67,16 @@ def in_words(model: object) -> str:
     """A model's own `description`, if it has one; else its name."""
     description = getattr(model, "description", None)
     return description if isinstance(description, str) and 0 < len(description) < 200 else name_of(model)
+
+
+def for_predictions(reference: Any, trial: Trial) -> Reference:
+    """The reference for existing predictions. Where there are no covariates, the predictions stand in for them."""
+    if reference is None:
+        return Reference()
+    if named_reference(reference) is None:
+        raise ItevalError(
+            "Existing predictions have no model to refit, so reference cannot be 'own'. Name one, or none."
+        )
+    if not isinstance(reference, Predictions):
+        check_is_model(reference)
+    return Reference(reference, nesting=not trial.matrix.shape[1])

@@ -15,13 +15,15 @@ from iteval_lab.results.rows import Row
 from iteval_lab.running.checkpoint import describe
 from iteval_lab.running.runner import stream
 from iteval_lab.trial import Predictions, Trial
-from iteval_lab.validation.development import FEW_SUBSAMPLES, Attempted, Development, draw_within_arms
+from iteval_lab.validation.development import FEW_SUBSAMPLES, Development
 from iteval_lab.validation.findings import Findings
 from iteval_lab.validation.record import Record, Series, collect, tallied_notes
+from iteval_lab.validation.references import Attempted
 
 _SUBSAMPLES_IF_GIVEN = 200  # given resamples are often few, so less noise averages out
 _NULL = dict.fromkeys(C_STATISTICS, 0.5) | {"calibration_slope": 0.0}
 _NORMAL_DRAWS = ndtri((np.arange(200) + 0.5) / 200)
+_CLAMPED = "Held at its null value: out of bag the model did no better than chance, and the formula goes no further."
 _LEAKY = (
     "Warning: too pessimistic for a model whose fitted values are already out-of-bag, such as a forest, because"
     " copies of a resampled patient leak into each other's predictions."
@@ -41,16 +43,20 @@ class Bootstrap:
     def __call__(self, replicate: int) -> dict[str, list]:
         """The in-bag, original-sample and out-of-bag measures of every model."""
         trial, (rng, seeds) = self.development.trial, stream(self.development.seed, 0, replicate)
-        rows = draw_within_arms(trial.treatment, rng) if self.resamples is None else self.resamples[replicate]
+        rows = trial.design.resample(rng) if self.resamples is None else self.resamples[replicate]
         n_subsamples = FEW_SUBSAMPLES if self.resamples is None else _SUBSAMPLES_IF_GIVEN
         bag, left_out = trial.take(rows), np.flatnonzero(np.bincount(rows, minlength=len(trial)) == 0)
-        fitted, out_of_bag, common = self.development.refit(bag, trial.take(left_out), seeds, n_subsamples)
+        development, rest = self.development, trial.take(left_out)
+        fitted, predicted = development.refit(bag, rest, seeds[0])
+        out_of_bag, common = development.papers_reference.cases(
+            predicted, rest, seeds[1:], n_subsamples, development.threshold
+        )
 
         # Where each patient's prediction is, among the in-bag (first copy) and then the out-of-bag ones.
         source = np.unique(np.concatenate([rows, left_out]), return_index=True)[1]
         in_bag, original, record = {}, {}, Record()
         for name, own in fitted.items():
-            joined = attempt("", _joined, own, out_of_bag[name].predictions, source)
+            joined = attempt("", _joined, own, predicted[name], source)
             in_bag[name] = Case(bag, own, seeds[2], n_subsamples)
             original[name] = Case(trial, joined, seeds[2], n_subsamples, reference=self.on_all[name])
         record.score("in_bag", in_bag, PAPER)
@@ -117,6 +123,10 @@ def _estimates(records: Sequence[Record], apparent: Sequence[Row], leaky: Collec
             # The formula has a kink at the null value, so carry the error through it rather than differentiate.
             spread = float(estimate(mean + se * _NORMAL_DRAWS).std())
             weighted = weighted._replace(estimate=float(estimate(mean)), mc_se=spread).noted(out.failures())
+            null = _NULL.get(measure, 0.0)
+            weighted = weighted.noted(
+                _CLAMPED * bool(start.estimate != null and (start.estimate - null) * (mean - null) <= 0)
+            )
         if measure in _NULL:
             yield weighted
         yield corrected

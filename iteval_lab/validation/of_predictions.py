@@ -3,23 +3,17 @@
 import os
 from collections.abc import Mapping
 
-import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from iteval_lab.errors import ItevalError, check_flag, listing
-from iteval_lab.measures.case import need
-from iteval_lab.metrics.calibration import scaled_effect
-from iteval_lab.metrics.rounding import varies
 from iteval_lab.models import Model
-from iteval_lab.models.registry import default_reference
 from iteval_lab.results.result import Result
 from iteval_lab.running.runner import Runner
 from iteval_lab.trial import Predictions, Trial, check_predictions
-from iteval_lab.validation.arguments import check_common, check_is_model, labelled, name_of, sizes
-from iteval_lab.validation.development import fit_reference
+from iteval_lab.validation.arguments import check_common, for_predictions, labelled, name_of, sizes
 from iteval_lab.validation.external import External
 from iteval_lab.validation.findings import gather, run_schemes
+from iteval_lab.validation.references import NESTING
 
 _NO_COVARIATES = (
     "The trial has no covariates, so the reference was fitted on the predictions themselves and nobody could be"
@@ -47,7 +41,8 @@ def evaluate(
     Args:
         trial: The patients.
         predictions: One set, or several by name. Effects alone get every measure that needs no predicted risks.
-        reference: The model to fit on `trial` and on each resample, `GLM()` by default; or its fixed predictions.
+        reference: The model to fit on `trial` and on each resample, or its fixed predictions. By default it is
+            the nesting reference: `GLM()` on the covariates and the predictions themselves.
         held_out: False if the predictions come from a model fitted on these patients. The results are then called
             apparent, and have no intervals and no ranking test. So are any marked `apparent`.
 
@@ -61,35 +56,20 @@ def evaluate(
     if held_out and 0 < len(seen) < len(named):
         raise ItevalError(f"{listing(seen)} was fitted on these patients, unlike the rest. Evaluate it separately.")
     held_out = held_out and not seen
-    validation, n_boot, basis = "external" if held_out else "apparent", n_boot * held_out, trial
+    validation, n_boot = "external" if held_out else "apparent", n_boot * held_out
 
-    named_by_user, reference = reference is not None, default_reference() if reference is None else reference
-    if isinstance(reference, Predictions):
-        if not check_predictions(reference, trial).has_risks:
-            raise ItevalError("A reference needs g0 and g1, not effects alone. Give both, or give a model.")
-        notes += [_FIXED] * bool(n_boot)
-    else:
-        check_is_model(reference)
-        if not trial.matrix.shape[1]:
-            basis = _with_predictions_as_covariates(trial, named)
-            notes.append(_NO_COVARIATES)
-
-    references = dict.fromkeys(named, reference)
-    judged = External(trial, basis, named, references, reference, seed, threshold, held_out, validation)
+    chosen = for_predictions(reference, trial)
+    notes += (
+        [_FIXED] * bool(n_boot)
+        if isinstance(reference, Predictions)
+        else [_NO_COVARIATES] * (not trial.matrix.shape[1])
+    )
     with threadpool_limits(1):
-        if named_by_user and not isinstance(reference, Predictions):
-            need(fit_reference(reference, basis, seed))  # a mistake in it should stop the run
-        (found,) = run_schemes([(judged, n_boot)], runner)
+        if reference is not None:
+            chosen.fitted(next(iter(named.values())), trial, seed)  # a mistake in it should stop the run
+        (found,) = run_schemes(
+            [(External(trial, named, chosen, seed, threshold, held_out, validation), n_boot)], runner
+        )
     settings = {"models": dict.fromkeys(named, "existing predictions"), **sizes(threshold, n_boot=n_boot, seed=seed)}
-    settings |= dict.fromkeys(("reference", "common_reference"), name_of(reference))
-    return gather([found._replace(notes=[*notes, *found.notes])], named, settings)
-
-
-def _with_predictions_as_covariates(trial: Trial, predictions: Mapping[str, Predictions]) -> Trial:
-    columns: dict[str, np.ndarray] = {}
-    for name, p in predictions.items():
-        effect, error = scaled_effect(p.g0, p.g1, trial.kind) if p.has_risks else (p.effect, 0.0)
-        columns |= {f"{name} g0": trial.kind.link(p.g0)} if p.has_risks else {}
-        columns |= {f"{name} effect": effect} if varies(effect, error) else {}
-    covariates = pd.DataFrame(columns, index=range(len(trial)))
-    return Trial(trial.y, trial.treatment, covariates, outcome_is=trial.outcome_is)
+    settings |= dict.fromkeys(("reference", "common_reference"), NESTING if reference is None else name_of(reference))
+    return gather([found._replace(notes=[*notes, *found.notes])], named, settings | {"nesting": reference is None})

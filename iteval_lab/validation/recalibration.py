@@ -7,10 +7,9 @@ from iteval_lab.errors import check_choice
 from iteval_lab.metrics import Calibration, calibration, calibration_effect_only
 from iteval_lab.metrics.calibration import half_effect
 from iteval_lab.models import Model
-from iteval_lab.models.registry import default_reference
 from iteval_lab.outcomes import Outcome
 from iteval_lab.trial import Predictions, Trial, check_predictions
-from iteval_lab.validation.development import fit_checked
+from iteval_lab.validation.arguments import for_predictions
 
 
 @dataclass(frozen=True)
@@ -44,17 +43,18 @@ def recalibrate(
 ) -> Recalibration:
     """Fit an update of `predictions` on `trial`. The updated predictions need validating in yet other patients.
 
-    The "main" method uses the line of `metrics.calibration` with a `reference`: by default `GLM()` or, in a trial
-    without covariates, none. The "effect_only" method uses that of `metrics.calibration_effect_only`.
+    The "main" method uses the line of `metrics.calibration` with a `reference`: by default the nesting one, as in
+    `evaluate`. The "effect_only" method uses that of `metrics.calibration_effect_only`.
     """
     check_choice("method", method, ("main", "effect_only"))
     check_predictions(predictions, trial)
     if method == "effect_only":
-        return Recalibration(method, calibration_effect_only(trial.y, trial.treatment, predictions.effect), trial.kind)
-    if reference is None and trial.matrix.shape[1]:
-        reference = default_reference()
-    if reference is not None and not isinstance(reference, Predictions):
-        reference = fit_checked(reference, trial, seed).fitted
-    risks = None if reference is None else (reference.g0, reference.g1)
-    line = calibration(trial.y, trial.treatment, predictions.g0, predictions.g1, reference=risks)
+        return Recalibration(
+            method,
+            calibration_effect_only(trial.y, trial.treatment, predictions.effect, weights=trial.weights),
+            trial.kind,
+        )
+    fitted = for_predictions(reference, trial).fitted(predictions, trial, seed)
+    risks, weights = (fitted.g0, fitted.g1), trial.design.case_weights
+    line = calibration(trial.y, trial.treatment, predictions.g0, predictions.g1, reference=risks, weights=weights)
     return Recalibration(method, line, trial.kind)

@@ -12,18 +12,23 @@ import numpy as np
 
 from iteval_lab.errors import ItevalError
 from iteval_lab.measures.case import Case
-from iteval_lab.measures.register import COMPARED, Measure, ranking_of
+from iteval_lab.measures.register import COMPARED, RANDOMISED, Measure, ranking_of
 from iteval_lab.metrics.calibration import is_extreme
-from iteval_lab.metrics.curves import Curve, calibration_groups, decision_curves, smooth
-from iteval_lab.results.rows import Line
+from iteval_lab.metrics.curves import Curve, calibration_groups, decision_curves, equal_groups, smooth
+from iteval_lab.metrics.randomised import Estimate
+from iteval_lab.results.rows import Group, Line
 from iteval_lab.trial import Predictions, benefit_sign
 
+# Values with these suffixes only serve their namesakes, and reach no result.
+SE, INFORMATION, NESTED = "/se", "/information", "/nested"
 UNRELIABLE = "Warning, unreliable:"
 _TOLERATED = 0.1  # share of failed replicates above which an estimate carries a warning
 _EXTREME_RISKS = (
     "Some risks lie within 1e-6 of 0 or 1 (separation or extrapolation). They are kept, with log odds capped at ±27.6,"
     " and can sway the calibration."
 )
+_WITH_TERMS = {name for measure in RANDOMISED for name in measure.labels}
+_SMALLEST_GROUP = 5  # the means of fewer would come close to a patient's row
 _TOP_SHARES = np.arange(1, 21) / 20
 
 
@@ -44,11 +49,13 @@ class Record:
     values: list[Value] = field(default_factory=list)
     curves: list[Line] = field(default_factory=list)
     notes: list[tuple[str, str]] = field(default_factory=list)
+    groups: list[Group] = field(default_factory=list)
 
     @classmethod
     def of(cls, stored: Mapping[str, Any]) -> "Record":
         """The record whose `vars` a worker returned, or a checkpoint holds."""
-        return cls([Value(*v) for v in stored["values"]], [Line(*c) for c in stored["curves"]], stored["notes"])
+        values, curves = [Value(*v) for v in stored["values"]], [Line(*c) for c in stored["curves"]]
+        return cls(values, curves, stored["notes"], [Group(*g) for g in stored.get("groups", ())])
 
     def score(
         self,
@@ -66,8 +73,23 @@ class Record:
             }
             for (first, a), (second, b) in combinations(fair.items(), 2):
                 shared = [name for name in COMPARED if name in a and name in b]
-                scored[f"{second} - {first}"] = {n: (b[n][0] - a[n][0], a[n][1] or b[n][1]) for n in shared}
-        self.values += [Value(m, sample, name, *v) for m, values in scored.items() for name, v in values.items()]
+                scored[f"{second} - {first}"] = {
+                    n: (math.nan, why) if (why := a[n][1] or b[n][1]) else (b[n][0] - a[n][0], "") for n in shared
+                }
+        design = next(iter(cases.values())).trial.design
+        for model, values in scored.items():
+            for name, (value, why) in values.items():
+                self.values.append(Value(model, sample, name, float(value), why))
+                if name in _WITH_TERMS:
+                    extra = (
+                        (design.se(value.terms, value.weighted), value.information)
+                        if isinstance(value, Estimate)
+                        else (math.nan,) * 2
+                    )
+                    self.values += [
+                        Value(model, sample, name + suffix, v, "")
+                        for suffix, v in zip((SE, INFORMATION), extra, strict=True)
+                    ]
 
     def note(self, cases: Mapping[str, Case]) -> None:
         """Add what happened in the fits. One that failed is on record beside the values."""
@@ -86,17 +108,26 @@ class Record:
                 continue
             curves = {
                 "calibration_groups": calibration_groups(data, effect),
-                "calibration": smooth(effect, case.scores),
+                "calibration": smooth(effect, case.scores, units=data.units),
             }
             curves |= decision_curves(data, effect, benefit_sign(case.trial.outcome_is), thresholds)
             if case.held_out:
+                self.groups += _thirds(model, case)
                 toc, se = ranking_of(case).toc(_TOP_SHARES)
                 curves |= {"toc": Curve(_TOP_SHARES, toc, se), "qini": Curve(*(_TOP_SHARES * v for v in (1, toc, se)))}
             for name, (x, y, se) in curves.items():
                 self.curves.append(Line(model, name, x.tolist(), y.tolist(), se.tolist(), validation))
 
 
-def _score(case: Case, measures: Sequence[Measure]) -> dict[str, tuple[float, str]]:
+def _thirds(model: str, case: Case) -> Iterator[Group]:
+    third = equal_groups(case.benefit, 3)
+    for g in np.flatnonzero(np.bincount(third) >= _SMALLEST_GROUP).tolist():
+        rows, observed = third == g, case.centred.mean(third == g)
+        se, means = case.trial.design.se(observed.terms, observed.weighted), case.trial.matrix[rows].mean(axis=0)
+        yield Group(model, g, int(rows.sum()), float(case.benefit[rows].mean()), observed.value, se, means.tolist())
+
+
+def _score(case: Case, measures: Sequence[Measure]) -> dict[str, tuple[Any, str]]:
     values = {}
     for measure in (measure for measure in measures if measure.applies(case)):
         try:
@@ -104,7 +135,7 @@ def _score(case: Case, measures: Sequence[Measure]) -> dict[str, tuple[float, st
         except ItevalError as error:
             numbers, why = [math.nan] * len(measure.labels), str(error)
         for name, value in zip(measure.labels, numbers, strict=True):
-            values[name] = (float(value), "") if math.isfinite(value) else (math.nan, why)
+            values[name] = (value, "") if math.isfinite(value) else (math.nan, why)
     return values
 
 
@@ -149,6 +180,8 @@ class Series(NamedTuple):
         n, total, commonest = reasons.total(), len(self.values), reasons.most_common(1)[0][0]
         if n == total and commonest.startswith(("Not ", "Refused")):
             return commonest  # no failure: the measure does not exist for this model
+        if all(why.startswith("Not ") for why in reasons):
+            return f"{'Warning: m' if n > _TOLERATED * total else 'M'}issing in {n} of {total} {unit}. {commonest}"
         warning = f"{UNRELIABLE} " if n > _TOLERATED * total else ""
         return f"{warning}{n} of {total} {unit} failed. {commonest}"
 
