@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from iteval_lab import __version__
 from iteval_lab.errors import ItevalError, ItevalWarning, listing
-from iteval_lab.options import MAPPINGS, OPTIONS
+from iteval_lab.options import MAPPINGS, OPTIONS, Option
 
 _READ_AS: dict[str, dict] = {"N": {"type": int}, "X": {"type": float}}
 _READ_AS |= dict.fromkeys(("V", *MAPPINGS), {"action": "append"})
@@ -82,13 +82,25 @@ def _report(notebook: str, p: list[list[str]], params: str | None, out: str, sch
         raise ItevalError(f"{len(failed)} of {len(analyses)} analyses failed ({listing(failed)}); the index says why.")
 
 
-def _by_column(flag: str, pairs: list[str] | None) -> dict[str, list[str]] | None:
-    found: dict[str, list[str]] = {}
-    for column, equals, value in (pair.partition("=") for pair in pairs or ()):
-        if not equals:
-            raise ItevalError(f"{OPTIONS[flag].flag} takes COLUMN=VALUE, not '{column}'.")
-        found.setdefault(column, []).append(value)
-    return found or None
+def _by_column(option: Option, entries: list[str]) -> dict[str, Any]:
+    """The mapping that a flag spells, an entry at a time or as YAML."""
+    from iteval_lab.reporting.rendering.parameters import parse_yaml
+
+    found: dict[str, Any] = {}
+    for entry in entries:
+        column, equals, value = entry.partition("=")
+        old, second, new = value.rpartition("=")
+        if entry.startswith("{") and entry.endswith("}"):
+            found |= parse_yaml(entry, option.flag)
+        elif not equals or (option.takes == "C=OLD=NEW" and not second):
+            raise ItevalError(
+                f"{option.flag} takes {option.takes.replace('C', 'COLUMN').replace('V', 'VALUE')}, not '{entry}'."
+            )
+        elif option.takes == "C=OLD=NEW":
+            found.setdefault(column, {})[old] = new
+        else:
+            found[column] = value if option.takes == "C=TEXT" else [*found.get(column, ()), value]
+    return found
 
 
 def _analyse(format: str, **given: Any) -> None:
@@ -101,7 +113,7 @@ def _analyse(format: str, **given: Any) -> None:
         raise ItevalError("Name the columns of predictions: --g0 and --g1, or --effect.")
     for name, value in given.items():
         if OPTIONS[name].takes in MAPPINGS:
-            given[name] = _by_column(name, value)
+            given[name] = value and _by_column(OPTIONS[name], value)
         elif OPTIONS[name].takes == "MODEL" and (value or "").lstrip().startswith(("{", "[")):
             given[name] = parse_yaml(value, OPTIONS[name].flag)
     reading, options = options_in(given)

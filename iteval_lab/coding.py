@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from iteval_lab.errors import ItevalError, counted, listing
+from iteval_lab.errors import BY_RECODE, ItevalError, counted, listing
 
 MAX_CATEGORIES = 200
 
@@ -53,6 +53,15 @@ class Coding:
                 columns.extend(codes == code for code in range(1, len(levels)))
         return np.column_stack(columns).astype(float, copy=False) if columns else np.empty((len(covariates), 0))
 
+    def outside(self, matrix: np.ndarray, low: np.ndarray, high: np.ndarray) -> dict[Hashable, np.ndarray]:
+        """The rows that lie beyond these limits, for each numeric covariate that has any."""
+        beyond = (matrix < low) | (matrix > high)
+        return {
+            name: beyond[:, j]
+            for j, name in enumerate(self.sources)
+            if self.levels[name] is None and beyond[:, j].any()
+        }
+
     def decode(self, matrix: np.ndarray) -> pd.DataFrame:
         """The covariates behind a matrix from `encode`."""
         columns: dict[Hashable, object] = {}
@@ -76,7 +85,8 @@ def _levels(name: Hashable, column: pd.Series) -> tuple[object, ...] | None:
     if len(counts) > MAX_CATEGORIES or (len(counts) > 10 and 2 * len(counts) > len(column)):
         raise ItevalError(
             f"Covariate '{name}' has {len(counts):,} categories in {len(column):,} rows; the limit is "
-            f"{MAX_CATEGORIES}, or half the rows. If it is an identifier leave it out; otherwise merge categories."
+            f"{MAX_CATEGORIES}, or half the rows. If it is an identifier leave it out; otherwise merge categories"
+            f" {BY_RECODE}."
         )
     return tuple(level for level, _ in sorted(counts.items(), key=lambda item: (-item[1], str(item[0]).casefold())))
 
@@ -99,7 +109,7 @@ def _codes(name: Hashable, column: pd.Series, levels: tuple[object, ...]) -> np.
     if (known < 0).any():
         raise ItevalError(
             f"Covariate '{name}' has categories that the model never saw ({listing(found[known < 0])}); it knows "
-            f"{listing(levels)}. Recode them, or leave those rows out with subset."
+            f"{listing(levels)}. Leave those rows out with subset, or merge them {BY_RECODE}."
         )
     return known[codes]
 

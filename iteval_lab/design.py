@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, stdtr, stdtrit
 
-from iteval_lab.errors import ItevalError, counted, listing
+from iteval_lab.errors import BY_RECODE, ItevalError, counted, listing
 from iteval_lab.follow_up import FollowUp
 
 Z95 = 1.959964
@@ -188,7 +188,7 @@ class Design:
             ]:
                 raise ItevalError(
                     f"These {role} lack an arm, so nobody in them can be compared: {listing(lacking)}."
-                    " Merge them with others (recode={COLUMN: {OLD: NEW}}), or leave them out with subset."
+                    f" Leave them out with subset, or merge them with others {BY_RECODE}."
                 )
             if 2 * len(self.cells) > self.n_units:
                 raise ItevalError(

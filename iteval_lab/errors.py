@@ -1,10 +1,14 @@
 """The package's error and warning, and the wording that its messages share."""
 
+import json
 import numbers
+import shlex
 import sys
 import warnings
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
+
+BY_RECODE = "with recode, as in {COLUMN: {OLD: NEW}}"
 
 
 class ItevalError(ValueError):
@@ -33,6 +37,21 @@ def listing(values: Iterable[object], most: int = 12) -> str:
 def counted(n: int, noun: str) -> str:
     """'1 row' or '1,200 rows'."""
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def flag(option: str, value: object) -> str:
+    """An option as it can be pasted into a shell."""
+    return f"--{option.replace('_', '-')}{'=' if str(value).startswith('-') else ' '}{shlex.quote(str(value))}"
+
+
+def recoding(column: object, changes: dict[str, str]) -> str:
+    """How to make these changes to a column, in the command and elsewhere."""
+    plain = "=" not in f"{column}{''.join(changes.values())}"
+    entries = (
+        [f"{column}={old}={new}" for old, new in changes.items()] if plain else [json.dumps({str(column): changes})]
+    )
+    spelt = json.dumps({str(column): changes}, ensure_ascii=False)
+    return f"{' '.join(flag('recode', entry) for entry in entries)} (in Python and parameter files, recode is {spelt})"
 
 
 def unknown(kind: str, name: object, choices: Collection[object]) -> ItevalError:

@@ -89,7 +89,8 @@ class FollowUp:
             raise ItevalError("A restricted mean has no competing events. Name them under event, or use estimand risk.")
         if not ((self.status == EVENT) & (self.time <= self.horizon)).any():
             raise ItevalError(
-                f"No event happens by the horizon ({self.horizon:g}). Choose a later one, in the unit of the times."
+                f"No event happens by the horizon ({self.horizon:g}). Choose a later one, in the unit of the times. If"
+                " those are dates, subtract the date of randomisation."
             )
         for arm in (0, 1):
             self._losses(arm)

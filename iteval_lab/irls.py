@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv, dpotrf
 
 from iteval_lab.compiling import compiled
-from iteval_lab.errors import ItevalError
+from iteval_lab.errors import BY_RECODE, ItevalError
 
 _MAX_STEPS = 200
 _CONVERGED = 1e-8
@@ -92,7 +92,9 @@ def regress(
         coef, (mean, residual, root, deviance, loss) = coef + step, tried
         if change < _CONVERGED:
             return Fit(coef, mean, deviance, hessian, bool(np.abs(step @ columns).max() > 0.1))
-    raise ItevalError("The logistic regression did not converge. Use fewer covariates, or merge rare categories.")
+    raise ItevalError(
+        f"The logistic regression did not converge. Use fewer covariates, or merge rare categories {BY_RECODE}."
+    )
 
 
 @compiled

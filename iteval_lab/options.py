@@ -6,7 +6,7 @@ from typing import Any
 
 from iteval_lab.errors import ItevalError, check_choice
 
-MAPPINGS = ("C=V",)
+MAPPINGS = ("C=V", "C=OLD=NEW", "C=TEXT")
 PATHS = ("FILE", "DIR")
 
 
@@ -57,6 +57,16 @@ _ALL = (
     Option("subset", "C=V", "for each column, the values of the rows to keep"),
     Option("missing", "drop|impute|error", "drop incomplete rows, impute their covariates, or refuse them", "drop"),
     Option("missing_codes", "C=V", "for each column, further values that mean missing"),
+    Option("recode", "C=OLD=NEW", "for each column, what cells as written become; OLD may be blank"),
+    Option("labels", "C=TEXT", "what tables and figures call each column; by default, the file's labels"),
+    Option("patient", "C", "the column that identifies a patient; a repeated value is refused"),
+    Option("time", "C", "the time to the event or to censoring; outcome is then the status"),
+    Option("horizon", "X", "the time by which the outcome is judged, in the same unit"),
+    Option("competing", "V", "the status of a competing event"),
+    Option("estimand", "risk|rmst", "the risk by the horizon, or the restricted mean time", "risk"),
+    Option("strata", "A,B", "columns within whose values the allocation ratio was fixed"),
+    Option("cluster", "C", "the group that was randomised, or the person who has several rows"),
+    Option("site", "C", "the centre or trial; each is left out in turn, and is a stratum"),
     Option("decimal", ".|,", "the decimal mark, where in doubt"),
     Option("encoding", "TEXT", "the text encoding, where in doubt"),
     Option("sheet", "TEXT", "the worksheet, where in doubt"),

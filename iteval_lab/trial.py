@@ -25,7 +25,7 @@ def vectors(**named: ArrayLike) -> list[np.ndarray]:
         try:
             array = np.asarray(values, dtype=float)
         except (TypeError, ValueError):
-            raise ItevalError(f"{name} must hold numbers only. Recode it, or use read_trial.") from None
+            raise ItevalError(f"{name} must hold numbers only. For words, use read_trial.") from None
         if array.ndim != 1 or not array.size:
             raise ItevalError(f"{name} must hold one number per patient, but has shape {array.shape}.")
         if not np.isfinite(array).all():
@@ -47,7 +47,9 @@ def check_arms(treatment: np.ndarray) -> np.ndarray:
     n_treated = np.count_nonzero(treated)
     if n_treated != np.count_nonzero(treatment):
         found = listing(f"{value:g}" for value in np.unique(treatment))
-        raise ItevalError(f"treatment must be 1 (treated) or 0 (control), but holds {found}. Recode it.")
+        raise ItevalError(
+            f"treatment must be 1 (treated) or 0 (control), but holds {found}. Use read_trial, with treated=."
+        )
     if n_treated in (0, len(treated)):
         raise ItevalError(
             f"The {'control' if n_treated else 'treated'} arm is empty, and a comparison needs both arms. "

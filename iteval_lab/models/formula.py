@@ -7,7 +7,7 @@ from functools import partial, update_wrapper
 import numpy as np
 import pandas as pd
 
-from iteval_lab.errors import ItevalError, listing, reason
+from iteval_lab.errors import BY_RECODE, ItevalError, listing, reason
 from iteval_lab.irls import Fit, independent_columns
 from iteval_lab.models.protocol import FittedModel, as_fitted
 from iteval_lab.models.regression import Rows
@@ -64,7 +64,9 @@ class _Fitted:
         separated = trial.kind.logistic and np.minimum(mean, 1 - mean).min() < 1e-8
         notes = rows.check(Fit(np.asarray(fit.params), mean, fit.deviance, x[:0], bool(separated)), redundant)
         if not fit.converged:
-            raise ItevalError("The regression did not converge. Simplify the formula, or merge rare categories.")
+            raise ItevalError(
+                f"The regression did not converge. Simplify the formula, or merge rare categories {BY_RECODE}."
+            )
         self.fitted = as_fitted(self.predict(data), notes)
 
     def predict(self, covariates: pd.DataFrame) -> Predictions:

@@ -6,13 +6,13 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from iteval_lab.errors import ItevalError
+from iteval_lab.errors import BY_RECODE, ItevalError
 from iteval_lab.outcomes import Outcome
 from iteval_lab.trial import Predictions, Trial
 
 RISK_FLOOR = 0.001
 _GRID = 2.0**44
-SEPARATION = "Separation: a group of patients all had the same outcome. Consider merging rare categories."
+SEPARATION = f"Separation: a group of patients all had the same outcome. Consider merging rare categories {BY_RECODE}."
 
 
 class FittedModel(Protocol):

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,8 @@ from iteval_lab.reading import words
 from iteval_lab.reading.grid import Raw
 from iteval_lab.reading.numbers import evidence, parse
 from iteval_lab.reading.words import fold, tidy
+
+_SAID = re.compile(r"\s*(code|label):(.+)", re.IGNORECASE)
 
 
 def as_list(value: Any) -> list[Any]:
@@ -45,9 +48,12 @@ class Column:
         self.numbers = np.full(len(self.values), math.nan)
         native = np.setdiff1d(np.arange(len(self.values)), list(self.texts))
         self.numbers[native] = self.values[native].astype(float)
+        self.mark = "."
+        self.written = self.codes  # as they were before any counted as missing
 
     def parse_numbers(self, mark: str) -> None:
         """Read the texts that are numbers, given the decimal mark."""
+        self.mark = mark
         for i, text in self.texts.items():
             self.numbers[i] = parse(text, mark)
 
@@ -55,7 +61,10 @@ class Column:
         """What value `i` is called: its value label, or else itself."""
         labelled = self._labels.get(self.values[i]) if self._labels else None
         if labelled is not None:
-            return tidy(labelled)
+            clashes = (
+                self.numbers[~self.labelled] == parse(fold(labelled), ".")
+            ).any()  # with a value that has no label
+            return f"{tidy(labelled)} (code {self.numbers[i]:g})" if clashes else tidy(labelled)
         return tidy(self.values[i]) if math.isnan(self.numbers[i]) else f"{self.numbers[i] + 0.0:.15g}"
 
     def shown(self, i: int) -> str:
@@ -66,7 +75,11 @@ class Column:
     @cached_property
     def labelled(self) -> np.ndarray:
         """Which values have a value label."""
-        return np.isin(self.values, list(self._labels)) if self._labels else np.zeros(len(self.values), dtype=bool)
+        return (
+            np.array([value in self._labels for value in self.values], dtype=bool)
+            if self._labels
+            else np.zeros(len(self.values), dtype=bool)
+        )
 
     def present(self, keep: np.ndarray | None = None) -> np.ndarray:
         """The values that occur among the rows kept."""
@@ -88,25 +101,92 @@ class Column:
         """The values, listed for a message."""
         return listing(sorted(self.shown(group[0]) for group in self.groups(values).values()))
 
-    def matching(self, wanted: Any) -> list[int]:
-        """The values that equal one given by the user, as a number, a word or a value label."""
+    def readings(self, wanted: Any) -> tuple[list[int], list[int], bool]:
+        """The values that `wanted` names as stored, and by their labels; and whether those are different codes."""
         text = fold(wanted)
         number = float(wanted) if _is_number(wanted) else parse(text, ".")
-        spellings = frozenset({text})
-        if isinstance(wanted, bool | np.bool_) or text in ("true", "false"):
+        spellings, logical = frozenset({text}), isinstance(wanted, bool | np.bool_) or text in ("true", "false")
+        if logical:
             spellings, number = (words.YES, 1.0) if text == "true" else (words.NO, 0.0)
         hits = self.numbers == number
         if number % 1:  # Stata keeps fractions in single precision
             with np.errstate(over="ignore"):
                 hits |= self.numbers == np.float32(number)
         hits[[i for i, own in self.texts.items() if own in spellings]] = True
-        hits[[i for i in np.flatnonzero(self.labelled).tolist() if fold(self.label(i)) in spellings]] = True
-        return np.flatnonzero(hits).tolist()
+        stored = np.flatnonzero(hits).tolist()
+        # The file's whole list of labels counts, so that the reading does not depend on which values happen to occur.
+        named = [
+            code
+            for code, label in self._labels.items()
+            if fold(label) in spellings or parse(fold(label), ".") == number
+        ]
+        codes = {self.values[i] for i in stored} | {
+            code for code in self._labels if code == number or fold(code) == text
+        }
+        by_label = [i for i in np.flatnonzero(self.labelled).tolist() if self.values[i] in named]
+        return (by_label if logical and named else stored), by_label, bool(named and not logical and codes - set(named))
+
+    def matching(self, wanted: Any) -> list[int]:
+        """The values that equal the user's: a number, a word or a label, perhaps after "code:" or "label:"."""
+        stored, by_label, in_doubt = self.readings(wanted)
+        if not (stored or by_label) and (said := _SAID.fullmatch(str(wanted))):
+            stored, by_label, _ = self.readings(said[2])
+            return by_label if said[1].lower() == "label" else stored
+        if in_doubt:
+            raise ItevalError(
+                f"In column '{self.name}', {wanted} is both a code and the label of another code. Say which is meant:"
+                f" label:{wanted} or code:{wanted}."
+            )
+        return sorted({*stored, *by_label})
+
+    def spelt(self, i: int) -> str:
+        """Value `i` as the user can name it without doubt."""
+        name = tidy(self._labels.get(self.values[i], self.label(i)))
+        return f"{'label' if self.labelled[i] else 'code'}:{name}" if self.readings(name)[2] else name
 
     def separate(self, wanted: Any) -> list[Any]:
-        """The user's values one by one: "A,B" is two, unless the column has it as one."""
-        lists = (v.split(",") if isinstance(v, str) and not self.matching(v) else [v] for v in as_list(wanted))
-        return [value for values in lists for value in values]
+        """The user's values one by one: "A,B" is two, unless the column has it as one. "code:1,2" is two codes."""
+        values = []
+        for value in as_list(wanted):
+            if not isinstance(value, str) or "," not in value or self.matching(value):
+                values.append(value)
+            else:
+                said = _SAID.fullmatch(value)
+                values += [
+                    part if not said or _SAID.fullmatch(part) else f"{said[1]}:{part}" for part in value.split(",")
+                ]
+        return values
+
+    def recoded(self, changes: Mapping[Any, Any]) -> "Column":
+        """The column with these cells changed, all at once. A blank stands for an empty cell, and for making one."""
+        new, labels = np.array([*self.values, None], dtype=object), dict(self._labels)  # the last is for empty cells
+        for old, to in changes.items():
+            if to is None or not tidy(to):
+                to = None
+            elif labels and (existing := self.matching(to)):
+                to = self.values[existing[0]]
+            elif labels and not self.texts and math.isnan(parse(fold(to), ".")):  # a new category gets a new code
+                code = {label: code for code, label in labels.items()}.get(
+                    to, max([*filter(_is_number, labels), *self.numbers]) + 1
+                )
+                labels[code], to = to, code
+            elif isinstance(to, str) and not math.isnan(number := parse(fold(to), ".")) and "," not in to:
+                to = number
+            new[self.matching(old) if old is not None and tidy(old) else [*self.matching(""), -1]] = to
+        cells = pd.Series(new[self.codes], dtype=object)
+        column = Column(
+            self.name,
+            cells.astype("category") if self.declared_categorical else cells.infer_objects(),
+            self.rows,
+            labels,
+        )
+        column.parse_numbers(self.mark)
+        return column
+
+    def gap(self, keep: np.ndarray) -> str:
+        """How the commonest missing value among these rows was written; empty for a blank."""
+        written, counts = np.unique(self.written[keep & (self.codes < 0)], return_counts=True)
+        return "" if not len(written) or written[counts.argmax()] < 0 else self.spelt(written[counts.argmax()])
 
     def mark_missing(self, codes: Sequence[Any], protected: Sequence[Any]) -> None:
         """Blank the user's missing codes and the usual spellings, but not values that the user asked for."""
@@ -131,9 +211,11 @@ class Column:
     def _spells_true_false(self) -> bool:
         return {"t", "f"} <= {fold(self.label(i)) for i in self.present()} <= {"t", "f", "true", "false"}
 
-    def truth(self, i: int) -> bool | None:
-        """Whether value `i` says yes or no; its label goes before its code."""
-        word = fold(self.label(i))
+    def truth(self, i: int, coded: bool = False) -> bool | None:
+        """Whether value `i` says yes or no, if `coded` also as in 1_yes. Its label goes before its code."""
+        word = (
+            words.bare(self.label(i)) if coded and math.isnan(parse(fold(self.label(i)), ".")) else fold(self.label(i))
+        )
         if word in ("t", "f") and not self._spells_true_false:  # F may be female or former, and T treated
             return None
         return True if word in words.YES else False if word in words.NO else None

@@ -6,14 +6,15 @@ import re
 import numpy as np
 import pandas as pd
 
-from iteval_lab.errors import ItevalError, counted, listing
+from iteval_lab.errors import ItevalError, counted, listing, recoding
+from iteval_lab.reading import hints, words
 from iteval_lab.reading.column import Column
 from iteval_lab.reading.roles import Notes
 from iteval_lab.reading.words import fold, tidy
 
 _RARE = 5
 _IDENTIFIER = re.compile(r"(.*[ _.-])?(u?subj(ect)?|pat(ient)?|participant|record|row|case)?[ _.-]?(id|no|nr|number)")
-_DATE = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\1\d{2,4}([ t].*)?|\d{1,2}:\d\d(:\d\d)?")
+DATE = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\1\d{2,4}([ t].*)?|\d{1,2}:\d\d(:\d\d)?")
 _WITH_UNIT = re.compile(r"([^\w\s<>≤≥]?) ?[-+]?\d[\d.,]* ?([^\d]{0,12})")
 _SENTINELS = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
 
@@ -23,6 +24,7 @@ def covariate(column: Column, keep: np.ndarray, categorical: bool, notes: Notes)
     present = column.present(keep)
     if not len(present):
         raise ItevalError(f"Covariate '{column.name}' is missing for everyone. Leave it out.")
+    hints.refuse_flag(column, keep)
     if not categorical and all(column.truth(i) is not None for i in present):
         truth = np.full(len(column.values) + 1, np.nan)
         truth[present] = [column.truth(i) for i in present]
@@ -51,6 +53,16 @@ def _check_numbers(column: Column, values: np.ndarray, present: np.ndarray, note
                 f"Covariate '{column.name}' has a different whole number for every patient, as an identifier has. "
                 "Leave it out of the covariates."
             )
+    # Among so many whole numbers in so short a range, chance would give repeats.
+    too_distinct = len(distinct) == n >= 20 and n * n > 20 * np.ptp(distinct)
+    if (
+        (too_distinct or words.PATIENT.fullmatch(fold(column.name)))
+        and len(distinct) >= 20
+        and not np.mod(distinct, 1).any()
+    ):
+        notes.alert(
+            f"Covariate '{column.name}' looks like an identifier. If it is one, leave it out of the covariates."
+        )
     remark_on_sentinels(column.name, distinct, notes)
     if len(labelled := present[column.labelled[present]]):
         notes.alert(f"'{column.name}' is used as a number, though some values have labels: {column.found(labelled)}.")
@@ -70,7 +82,7 @@ def _refuse_disguised_numbers(column: Column, present: np.ndarray) -> None:
     """Dates, and numbers with a unit, would otherwise pass for categories."""
     texts = [column.texts[i] for i in present if i in column.texts]
     units = [match.groups() for text in texts if (match := _WITH_UNIT.fullmatch(text))]
-    if 2 * sum(bool(_DATE.fullmatch(text)) for text in texts) > len(present):
+    if 2 * sum(bool(DATE.fullmatch(text)) for text in texts) > len(present):
         kind = "dates or times"
     elif len(units) > max(5, len(present) / 2) and len(set(units)) <= 2:
         kind = "numbers with a unit or sign"
@@ -82,7 +94,7 @@ def _refuse_disguised_numbers(column: Column, present: np.ndarray) -> None:
     )
 
 
-def impute(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+def impute(frame: pd.DataFrame, notes: Notes, advice: str) -> pd.DataFrame:
     """Fill with the median or the commonest category of both arms together, which keeps the arms comparable."""
     fills, said = {}, []
     for name, values in frame.items():
@@ -93,7 +105,7 @@ def impute(frame: pd.DataFrame, notes: Notes) -> pd.DataFrame:
             fills[name] = values.median() if numeric else min(values.mode(), key=fold)
             said.append(f"'{name}' in {counted(n, 'row')}, with its {'median' if numeric else 'commonest value'}")
     if said:
-        notes.alert(f"Imputed missing covariates: {'; '.join(said)}. Intervals do not allow for this.")
+        notes.alert(f"Imputed missing covariates: {'; '.join(said)}. Intervals do not allow for this.{advice}")
     return frame.fillna(fills)
 
 
@@ -126,7 +138,13 @@ def remark_on(frame: pd.DataFrame, treated: np.ndarray, notes: Notes) -> None:
             if is_category:
                 notes.lines.append(f"Covariate '{name}' has {distinct} categories: {listing(counts.index)}.")
             if len(rare := counts.index[counts < _RARE]):
+                into = "Other" if len(rare) > 1 else str(counts.idxmax())
+                remedy = (
+                    f"merging them: {recoding(name, dict.fromkeys(map(str, rare[:12]), into))}"
+                    if distinct > max(2, len(rare))
+                    else "leaving the covariate out"
+                )
                 notes.alert(
                     f"Rare categories of '{name}' have fewer than {_RARE} patients in an arm ({listing(rare)}), so "
-                    "their predicted effects are unstable. Consider merging them."
+                    f"their predicted effects are unstable. Consider {remedy}."
                 )

@@ -1,28 +1,30 @@
 """Open any supported source, and take the requested columns from it."""
 
+import codecs
 import hashlib
+import json
 import os
-import warnings
-import zipfile
-from collections.abc import Iterator
-from contextlib import closing
-from itertools import islice
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from iteval_lab.errors import ItevalError, listing, reason, unknown
-from iteval_lab.reading.grid import HEAD, NumberedRow, Raw, Request, header_rank, read_grid
+from iteval_lab.errors import ItevalError, reason
+from iteval_lab.reading.grid import Raw, Request, take_titles
 from iteval_lab.reading.limits import check_limit
 from iteval_lab.reading.text import read_text
-from iteval_lab.reading.words import fold
+from iteval_lab.reading.words import tidy
+from iteval_lab.reading.workbook import read_workbook
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _STATISTICAL = {".sas7bdat": "sas7bdat", ".xpt": "xport", ".sav": "sav", ".zsav": "sav", ".por": "por", ".dta": "dta"}
-_UNREADABLE = {b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook", b"\x1f\x8b": "compressed"}
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"\x1f\x8b": "compressed",
+    b"\xfd7zXZ": "compressed",
+}
 
 
 def load(source: Source, request: Request) -> Raw:
@@ -36,6 +38,7 @@ def load(source: Source, request: Request) -> Raw:
         raw = _from_file(Path(os.path.expanduser(source)), request)
     else:
         raise ItevalError(f"The data must be a file's path or a pandas DataFrame, not {type(source).__name__}.")
+    take_titles(raw)
     if not len(raw.rows):
         raise ItevalError(f"There are column names but no rows in {raw.name}. Export the data again.")
     return raw
@@ -47,11 +50,17 @@ def _from_file(path: Path, request: Request) -> Raw:
     check_limit("bytes", path.stat().st_size, path.name)
     try:
         data = path.read_bytes()
+        if path.suffix.lower() in (".rda", ".rdata", ".rds") or data.startswith((b"RDX2\n", b"RDX3\n")):
+            name = json.dumps(path.name, ensure_ascii=False)
+            table = f"readRDS({name})" if path.suffix.lower() == ".rds" else f"get(load({name}))"
+            raise ItevalError(
+                f'{path.name} is an R file. Export it from R: write.csv({table}, "trial.csv", row.names = FALSE)'
+            )
         for magic, kind in _UNREADABLE.items():
             if data.startswith(magic):
                 raise ItevalError(f"{path.name} is {kind}. Save it as a plain xlsx or CSV file.")
         if data.startswith(b"PK\x03\x04"):
-            raw = _from_workbook(path, request)
+            raw = read_workbook(path, request)
         elif data.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
             raw = _from_parquet(path, request)
         elif path.suffix.lower() in _STATISTICAL:
@@ -66,9 +75,10 @@ def _from_file(path: Path, request: Request) -> Raw:
     return raw
 
 
-def _from_frame(frame: pd.DataFrame, request: Request, source: str) -> Raw:
+def _from_frame(frame: pd.DataFrame, request: Request, source: str, header: list[str] | None = None) -> Raw:
     positions = request.positions(list(frame.columns), source)
-    return Raw({name: frame.iloc[:, i] for name, i in positions.items()}, np.arange(1, len(frame) + 1))
+    columns = {name: frame.iloc[:, i] for name, i in positions.items()}
+    return request.raw(columns, np.arange(1, len(frame) + 1), list(frame.columns) if header is None else header)
 
 
 def _from_parquet(path: Path, request: Request) -> Raw:
@@ -78,59 +88,43 @@ def _from_parquet(path: Path, request: Request) -> Raw:
         check_limit("rows", file.metadata.num_rows, path.name)
         names = file.schema_arrow.names
         stored = list(dict.fromkeys(names[i] for i in request.positions(names, path.name).values()))
-        return _from_frame(file.read(stored).to_pandas(ignore_metadata=True), request, path.name)
+        return _from_frame(file.read(stored).to_pandas(ignore_metadata=True), request, path.name, names)
 
 
 def _from_statistical(path: Path, request: Request) -> Raw:
     import pyreadstat
 
-    read = getattr(pyreadstat, f"read_{_STATISTICAL[path.suffix.lower()]}")
-    options = {"encoding": request.encoding} if request.encoding else {}
-    meta = read(str(path), metadataonly=True, **options)[1]
-    check_limit("rows", meta.number_rows or 0, path.name)
-    stored = {name: meta.column_names[i] for name, i in request.positions(meta.column_names, path.name).items()}
-    frame, meta = read(str(path), usecols=list(set(stored.values())), **options)
-    raw = _from_frame(frame, request, path.name)
+    kind = _STATISTICAL[path.suffix.lower()]
+    read = getattr(pyreadstat, f"read_{kind}")
+    options = {"encoding": _for_iconv(request.encoding)} if request.encoding and kind != "por" else {}
+    try:
+        meta = read(str(path), metadataonly=True, **options)[1]
+        check_limit("rows", meta.number_rows or 0, path.name)
+        header = meta.column_names
+        stored = {name: header[i] for name, i in request.positions(header, path.name).items()}
+        frame, meta = read(str(path), usecols=list(set(stored.values())), **options)
+    except (UnicodeError, pyreadstat.ReadstatError) as error:
+        if not isinstance(error, UnicodeError) and not any(
+            word in str(error) for word in ("encoding", "character set")
+        ):
+            raise
+        remedy = "Name another encoding, or none" if options else "Name its encoding, as in --encoding cp1252"
+        raise ItevalError(
+            f"The text in {path.name} is not valid {request.encoding or 'in the encoding that it states'}. {remedy}"
+        ) from None
+    raw = _from_frame(frame, request, path.name, header)
     raw.labels = {name: meta.variable_value_labels.get(column, {}) for name, column in stored.items()}
+    raw.titles = {name: tidy(meta.column_names_to_labels.get(stored[name]) or "") for name in raw.columns}
+    raw.notes += ["encoding is not needed: a portable file has its own table of characters."] * bool(
+        request.encoding and kind == "por"
+    )
     return raw
 
 
-def _from_workbook(path: Path, request: Request) -> Raw:
-    import openpyxl
-
-    with zipfile.ZipFile(path) as archive:
-        check_limit("unpacked bytes", sum(part.file_size for part in archive.infolist()), path.name)
-        if "[Content_Types].xml" not in archive.namelist():
-            raise ItevalError(f"{path.name} is an archive, but not an Excel workbook. Unpack it, or save it as xlsx.")
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and other things that hold no data
-        with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-            sheet = _sheet(book, request, path.name)
-            raw = read_grid(_sheet_rows(sheet), request, path.name, ragged=True)
-            raw.sheet = sheet.title
-            raw.notes += [f"The data are from sheet '{sheet.title}'."] * (len(book.worksheets) > 1)
-    return raw
-
-
-def _sheet_rows(sheet: Any) -> Iterator[NumberedRow]:
-    sheet.reset_dimensions()  # the stated size is often wrong
-    for number, cells in enumerate(sheet.iter_rows(values_only=True), start=1):
-        check_limit("rows", number, f"Sheet '{sheet.title}'")
-        yield number, cells
-
-
-def _sheet(book: Any, request: Request, source: str) -> Any:
-    """The sheet that the user names, or else the only one that has the columns."""
-    if request.sheet is not None:
-        named = [sheet for sheet in book.worksheets if fold(sheet.title) == fold(request.sheet)]
-        if not named:
-            raise unknown("sheet", request.sheet, book.sheetnames)
-        return named[0]
-    ranks = {
-        sheet: max((header_rank(request, cells) for _, cells in islice(_sheet_rows(sheet), HEAD)), default=(0, 0))
-        for sheet in book.worksheets
-    }
-    complete = [sheet.title for sheet, rank in ranks.items() if rank[0] == request.found_in(request.columns)]
-    if len(complete) > 1:
-        raise ItevalError(f"Several sheets of {source} have these columns ({listing(complete)}). Name one with sheet.")
-    return max(ranks, key=ranks.__getitem__)
+def _for_iconv(encoding: str) -> str:
+    """pyreadstat hands the name to iconv, which spells many of them otherwise than Python."""
+    try:
+        name = codecs.lookup(encoding).name.upper().replace("_", "-")
+    except LookupError:
+        return encoding  # iconv may still know it
+    return {"MAC-ROMAN": "MACINTOSH", "UTF-8-SIG": "UTF-8"}.get(name, name.replace("ISO8859", "ISO-8859"))

@@ -1,6 +1,6 @@
 """From rows of cells to named columns, past titles, blank rows and footers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any
@@ -10,7 +10,7 @@ import pandas as pd
 
 from iteval_lab.errors import ItevalError, counted, unknown
 from iteval_lab.reading.limits import check_limit
-from iteval_lab.reading.words import fold, tidy
+from iteval_lab.reading.words import MISSING, PATIENT, fold, tidy
 
 HEAD = 100  # rows in which the header is looked for
 
@@ -26,36 +26,53 @@ class Request:
     values: Sequence[str] = ()
     encoding: str | None = None
     sheet: str | None = None
+    patient: str | None = None
 
     def found_in(self, header: Sequence[Any]) -> int:
         """How many of the required columns this row names."""
         return len({fold(name) for name in self.columns} & {fold(cell) for cell in header if cell is not None})
 
     def positions(self, header: Sequence[Any], source: str) -> dict[str, int]:
-        """Where each column is. An exact match goes before one in other letter case."""
+        """Where each column is, and any that may identify patients. An exact match goes before one in other case."""
         check_limit("columns", len(header), source)
         names = ["" if cell is None else tidy(cell) for cell in header]
         folded, positions = [fold(name) for name in names], {}
-        for wanted in (*self.columns, *self.optional):
+        required = [*self.columns, *([] if self.patient is None else [self.patient])]
+        for wanted in (*required, *self.optional):
             exact, loose = tidy(wanted), fold(wanted)
             at = [i for i, name in enumerate(names) if name == exact] or [i for i, n in enumerate(folded) if n == loose]
             if len(at) > 1:
                 raise ItevalError(f"{source} has {len(at)} columns called '{wanted}'. Rename all but one.")
             if at:
                 positions[wanted] = at[0]
-            elif wanted in self.columns:
+            elif wanted in required:
                 raise unknown("column", wanted, [name for name in names if name])
-        return positions
+        likely = {name: i for i, name in enumerate(names) if self.patient is None and PATIENT.fullmatch(folded[i])}
+        return likely | positions
+
+    def raw(self, columns: Mapping[str, pd.Series], rows: np.ndarray, header: Sequence[Any]) -> "Raw":
+        """These columns, with the identifiers set apart: nothing else is learnt from them."""
+        raw = Raw({name: cells for name, cells in columns.items() if name in (*self.columns, *self.optional)}, rows)
+        raw.identifiers = {n: cells for n, cells in columns.items() if n == self.patient or PATIENT.fullmatch(fold(n))}
+        raw.header = ["" if cell is None else tidy(cell) for cell in header]
+        return raw
 
 
 @dataclass
 class Raw:
-    """The requested columns as stored. `rows` numbers them as the user would; `labels` maps codes to value labels."""
+    """The requested columns as stored, and their `titles`.
+
+    `rows` numbers them as the user would, and `labels` maps codes to value labels. `alerts` are notes that also warn.
+    """
 
     columns: dict[str, pd.Series]
     rows: np.ndarray
     labels: dict[str, dict[Any, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    alerts: list[str] = field(default_factory=list)
+    titles: dict[str, str] = field(default_factory=dict)
+    identifiers: dict[str, pd.Series] = field(default_factory=dict)
+    header: list[str] = field(default_factory=list)
     delimiter: str = ""
     name: str = ""
     checksum: str = ""
@@ -72,15 +89,29 @@ def header_rank(request: Request, cells: Sequence[Any]) -> tuple[int, int]:
     return request.found_in(cells), filled(cells)
 
 
-def read_grid(numbered: Iterable[NumberedRow], request: Request, source: str, *, ragged: bool) -> Raw:
-    """The requested columns. Unless `ragged`, as in a workbook, each row must be as long as the header."""
+def read_grid(
+    numbered: Iterable[NumberedRow], request: Request, source: str, *, ragged: bool, row_names: bool = False
+) -> Raw:
+    """The requested columns. Unless `ragged`, as in a workbook, each row must be as long as the header.
+
+    With `row_names`, every row may start with a name of its own that the header leaves out, as R writes them.
+    """
     rows = (row for row in numbered if any(row[1]) or 0 in row[1])
     head = list(islice(rows, HEAD))
     if not head:
         raise ItevalError(f"{source} is empty. Export the data again.")
     at = max(range(len(head)), key=lambda i: header_rank(request, head[i][1]))
-    header = head[at][1]
-    positions, notes = request.positions(header, source), []
+    header, body, notes = head[at][1], [cells for _, cells in head[at + 1 :]], []
+    if (
+        row_names
+        and body
+        and all(len(c) == len(header) + 1 for c in body)
+        and any(filled(c[-1:]) for c in body)
+        and len({c[0] for c in body}) == len(body)
+    ):
+        header = ["", *header]
+        notes.append("Every row has one field more than the header. The first was taken for a row name, as R writes.")
+    positions = request.positions(header, source)
     width = max(i for i, cell in enumerate(header) if filled([cell])) + 1
     if at:
         notes.append(f"The header is in row {head[at][0]}; the {counted(at, 'row')} of text above it were skipped.")
@@ -104,9 +135,29 @@ def read_grid(numbered: Iterable[NumberedRow], request: Request, source: str, *,
             cells[name].append(row[i] if i < len(row) else None)
     if remarks:
         notes.append(f"Skipped {counted(remarks, 'row')} holding only a comment or footnote.")
-    return Raw(
-        {name: pd.Series(values, dtype=object) for name, values in cells.items()}, np.array(numbers), notes=notes
+    raw = request.raw(
+        {name: pd.Series(values, dtype=object) for name, values in cells.items()}, np.array(numbers), header
     )
+    raw.notes = notes
+    return raw
+
+
+def take_titles(raw: Raw) -> None:
+    """Take a second row of headings, whose every cell is a phrase that its column never repeats, as the labels."""
+    while len(raw.rows) > 10 and len(raw.columns) > 1 and all(_is_title(cells) for cells in raw.columns.values()):
+        raw.titles = raw.titles or {name: tidy(cells.iloc[0]) for name, cells in raw.columns.items()}
+        raw.alerts.append(f"Row {raw.rows[0]} is a second header row, and no patient. It gives the columns' labels.")
+        raw.rows = raw.rows[1:]
+        raw.columns, raw.identifiers = (
+            {n: cells.iloc[1:] for n, cells in part.items()} for part in (raw.columns, raw.identifiers)
+        )
+
+
+def _is_title(cells: pd.Series) -> bool:
+    first = cells.iloc[0]
+    if not isinstance(first, str) or MISSING.fullmatch(fold(first)) or not any(map(str.isalpha, first)):
+        return False
+    return fold(first) not in {fold(cell) for cell in cells.iloc[1:1000]}
 
 
 def _is_remark(row: Sequence[Any], short: bool) -> bool:

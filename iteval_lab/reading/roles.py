@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from iteval_lab.errors import ItevalError, counted, listing, warn
-from iteval_lab.reading import words
+from iteval_lab.reading import hints, words
 from iteval_lab.reading.column import Column
 from iteval_lab.reading.words import fold
 
@@ -44,12 +44,12 @@ def _two_sides(
     column: Column, present: np.ndarray, ones: frozenset[str], zeros: frozenset[str], notes: Notes
 ) -> list[int] | None:
     """The values that mean 1, if the words (or else codes of 0 and 1) leave no doubt."""
-    truths = [column.truth(i) for i in present]
+    truths = [column.truth(i, coded=True) for i in present]
     if None not in truths:
         return [i for i, truth in zip(present, truths, strict=True) if truth]
     groups = column.groups(present)
     if len(groups) == 2:
-        votes = [(fold(name) in ones) - (fold(name) in zeros) for name in groups]
+        votes = [(words.bare(name) in ones) - (words.bare(name) in zeros) for name in groups]
         if votes[0] != votes[1]:
             return list(groups.values())[int(np.argmax(votes))]
         if any(votes):
@@ -64,6 +64,7 @@ def _two_sides(
 def arms(column: Column, keep: np.ndarray, treated: Any, control: Any, notes: Notes) -> tuple[list[int], list[int]]:
     """The values of the treated arm and of the control arm."""
     present = column.present(keep)
+    hints.refuse_flag(column, keep)
     groups, found = column.groups(present), column.found(present)
     ones = None if treated is None else chosen(column, treated, "treated", notes)
     zeros = None if control is None else chosen(column, control, "control", notes)
@@ -80,20 +81,27 @@ def arms(column: Column, keep: np.ndarray, treated: Any, control: Any, notes: No
     if ones is None or zeros is None:
         if len(groups) > 2 and column.is_numeric(keep):
             column.as_numbers(keep)
-        names = sorted(groups, key=lambda name: (fold(name) in words.CONTROL, name))
         problem = "but a comparison needs two" if len(groups) > 2 else "and nothing says which is the treatment"
         raise ItevalError(
             f"Column '{column.name}' has {len(groups)} values ({found}), {problem}. Name them, as in: "
-            f"--treated {names[0]} --control {names[-1]} (treated= and control= in Python and parameter files)."
+            f"{hints.for_arms(column, present, ones, zeros)} (treated= and control= in Python and parameter files)."
         )
     if both := set(ones) & set(zeros):
         raise ItevalError(f"{column.found(both)} is named as both treated and control. Give each value one arm.")
+    if ones and zeros and max(hints.side(column, i) for i in ones) < min(0.5, *(hints.side(column, i) for i in zeros)):
+        notes.alert(
+            f"The treated arm ({column.found(ones)}) is named more like a control than the control arm"
+            f" ({column.found(zeros)}) is. If they are swapped, every effect has the wrong sign: check treated and"
+            " control."
+        )
     return ones, zeros
 
 
-def events(column: Column, keep: np.ndarray, event: Any, outcome_type: str | None, notes: Notes) -> list[int] | None:
+def events(column: Column, keep: np.ndarray, options: Any, notes: Notes) -> list[int] | None:
     """The values that are the event, or None for a continuous outcome."""
-    present = column.present(keep)
+    present, event, timed = column.present(keep), options.event, options.time is not None
+    outcome_type = "binary" if timed else options.outcome_type
+    hints.refuse_flag(column, keep)
     numeric = column.is_numeric(keep) and not all(column.truth(i) is not None for i in present[:100])
     if numeric or outcome_type == "continuous":
         column.as_numbers(keep)
@@ -102,7 +110,13 @@ def events(column: Column, keep: np.ndarray, event: Any, outcome_type: str | Non
             raise ItevalError("event makes the outcome binary, but outcome_type says continuous. Give only one.")
         return None
     distinct = np.unique(column.numbers[present]) if numeric else list(column.groups(present))
-    if len(distinct) < 2:
+    if timed and event is None and words.CENSORING.fullmatch(fold(column.name)):
+        raise ItevalError(
+            f"In a column called '{column.name}', 1 may mark censoring or the event. Name the event:"
+            f" {hints.for_event(column, present, options.outcome_is, censoring=True)} (event= in Python and parameter"
+            " files)."
+        )
+    if len(distinct) < 2 - timed:
         raise ItevalError(
             f"The outcome '{column.name}' is constant ({column.found(present) or 'missing'} for everyone), so there is "
             "nothing to predict. Check the column, and any subset."
@@ -111,8 +125,9 @@ def events(column: Column, keep: np.ndarray, event: Any, outcome_type: str | Non
         ones = chosen(column, event, "event", notes)
         if len(column.groups(rest := np.setdiff1d(present, ones))) > 1:
             notes.alert(
-                f"Several values of '{column.name}' count as no event: {column.found(rest)}. "
-                "If one means unknown, list it in missing_codes."
+                f"Several values of '{column.name}' count as {'censored' if timed else 'no event'}:"
+                f" {column.found(rest)}. "
+                f"If one means unknown, list it in missing_codes{'; if a competing event, in competing' * timed}."
             )
         return ones
     measured = numeric and len(distinct) > 2 and (len(distinct) >= _FEWEST_CONTINUOUS or any(np.mod(distinct, 1)))
@@ -120,11 +135,17 @@ def events(column: Column, keep: np.ndarray, event: Any, outcome_type: str | Non
         return None
     found = _two_sides(column, present, frozenset(), frozenset(), notes)
     if found is None:
-        others = " List any code for unknown in missing_codes; for a measurement, set outcome_type to continuous."
+        others = (
+            " Name any competing event in competing."
+            if timed
+            else " For a measurement, set outcome_type to continuous."
+        )
+        others += " List any code for unknown in missing_codes."
         raise ItevalError(
             f"Column '{column.name}' has {counted(len(distinct), 'value')} ({column.found(present)}), and nothing says "
-            f"which is the event. Name it, as in: --event {column.label(present[0])} (event= in Python and parameter "
-            f"files).{others * (len(distinct) > 2)}"
+            f"which is the event. Name it, as in: {hints.for_event(column, present, options.outcome_is)} (event= in"
+            " Python"
+            f" and parameter files).{others * (len(distinct) > 2)}"
         )
     return found
 

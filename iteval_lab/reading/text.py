@@ -1,4 +1,4 @@
-"""CSV and TSV files, in any common encoding and with any common separator."""
+"""Delimited text, in any common encoding and with any common separator."""
 
 import codecs
 import csv
@@ -47,7 +47,12 @@ def read_text(data: bytes, request: Request, source: str) -> Raw:
     first = text[:_SAMPLE].partition("\n")[0].partition("\r")[0]
     check_limit("columns", max(map(first.count, ",;\t|")) + 1, source)
     delimiter = max(",;\t|", key=rank)
-    raw = read_grid(_rows(text, delimiter, source), request, source, ragged=False)
+    if rank(delimiter)[0] < len(request.columns):
+        by_space, best = rank(" "), rank(delimiter)
+        delimiter = " " if by_space[0] > best[0] or (best[1] == 1 and by_space[0] == best[0] == 0) else delimiter
+    # Between commas, a field too many may be a decimal comma; R quotes its row names.
+    row_names = delimiter != "," or text.partition("\n")[2].startswith('"')
+    raw = read_grid(_rows(text, delimiter, source), request, source, ragged=False, row_names=row_names)
     raw.notes, raw.delimiter = notes + raw.notes, delimiter
     return raw
 
@@ -87,7 +92,15 @@ def _decoded(data: bytes, request: Request, source: str) -> tuple[str, list[str]
     invalid = lenient.count("\ufffd")
     if 3 * (len(lenient) - len(lenient.encode("ascii", "ignore")) - invalid) > invalid:
         row = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
-        raise ItevalError(f"{source} is partly UTF-8, but row {row} is not. Correct that row, or name the encoding.")
+        lines = [line for line in lenient.splitlines() if not line.isascii()]
+        if 3 * sum("\ufffd" in line for line in lines) < len(lines):
+            raise ItevalError(
+                f"{source} is partly UTF-8, but row {row} is not. Correct that row, or name the encoding."
+            )
+        raise ItevalError(
+            f"Row {row} of {source} is not UTF-8, and the file does not say what it is. Name its encoding, which may be"
+            f" --encoding {_legacy_encoding(data, request)} (encoding= in Python and parameter files)."
+        )
     encoding = _legacy_encoding(data, request)
     return data.decode(encoding), [
         f"The file is not UTF-8, and was read as {encoding}; if words look wrong, set encoding."

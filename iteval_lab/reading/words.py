@@ -24,3 +24,28 @@ YES = frozenset({"1", "yes", "y", "true", "t", "event", "ja", "oui", "si", "sí"
 NO = frozenset({"0", "no", "n", "false", "f", "no event", "nein", "nee", "non", "falsch", "faux", "falso"})
 TREATED = frozenset({"treated", "treatment", "active", "intervention", "experimental"})
 CONTROL = frozenset({"control", "placebo", "untreated", "sham", "usual care", "standard care", "no treatment"})
+_CODE_FIRST = re.compile(r"^\(?\d{1,2} ?[_.=:)-]+ ?(?=[^\W\d])|^\d (?=[^\W\d])")
+
+# These only shape hints and warnings. Nothing is read by them.
+LIKE_CONTROL = re.compile(
+    r"(.*\W)?(placebo|controls?|untreated|sham|usual|standard|obs(ervation)?|wait(ing)?.?list|vehicle|comparator)(\W.*)?"
+    r"|c|ctr?l|con|pbo|pla|plac|soc|tau|none|no( .*)?"
+)
+LIKE_TREATED = re.compile(r"(treat(ed|ment)|active|intervention|experimental|drug|verum)(\W.*)?|t|tx|trt|i|int|exp")
+NO_ARM = re.compile(r"screen.*fail.*|not (randomi[sz]ed|assigned|treated)|unassigned")
+EVENTS = {
+    "bad": re.compile(r"dead|died|death|deceased|fail(ed|ure)|relapsed?|recurrence|progress(ed|ion)|dependent"),
+    "good": re.compile(r"alive|survived|recovered|cured|success|respon(se|der)|remission|independent"),
+}
+PATIENT = re.compile(
+    r"(unique.?)?(u?subj(ect)?|pat(ient)?|pt|p|part(icipant)?|person|record|case|study|rand(omi[sz]ation)?)"
+    r".?(id|no|nr|num|number|code|idnum)|u?id|idno|mrn|subj(ect)?|patient|participant|person"
+)
+CENSORING = re.compile(r"(.*[\W_])?(cens|censor|censored|censoring|cnsr)([\W_].*)?")
+STATUS = re.compile(r".*(status|event|dead|death|died).*")
+TIME = re.compile(r".*(time|surv|days|weeks|months|years|follow|tte).*|os|pfs|dfs|t")
+
+
+def bare(name: object) -> str:
+    """A folded name without a code in front, as in 0_no or '2. Placebo', and with spaces for underscores."""
+    return _CODE_FIRST.sub("", fold(name)).replace("_", " ")

@@ -79,7 +79,8 @@ def read_inputs(
         return Inputs(trial, description=description)
     unmatched = options.get("subset") and external_subset is None
     categorical = [name for name, levels in trial.coding.levels.items() if levels is not None]
-    options |= {"subset": external_subset, "name": None, "outcome_type": trial.kind.name, "categorical": categorical}
+    options |= {"subset": external_subset, "name": None, "categorical": categorical}
+    options |= {} if trial.design.follow_up else {"outcome_type": trial.kind.name}
     other = read_trial(data if external is None else external, **options)
     if unmatched:
         warn(note := "subset was not applied to the external file. To apply it there too, set external_subset.")

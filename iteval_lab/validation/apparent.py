@@ -10,7 +10,8 @@ from iteval_lab.measures.register import RESAMPLED, UNRESAMPLED
 from iteval_lab.trial import Predictions
 from iteval_lab.validation.development import SUBSAMPLES, Development
 from iteval_lab.validation.findings import Findings, point_rows, with_derived
-from iteval_lab.validation.record import Record, tallied_notes
+from iteval_lab.validation.notes import said_once
+from iteval_lab.validation.record import Record
 
 
 def apparent(development: Development, fitted: Mapping[str, Predictions], thresholds: np.ndarray) -> Findings:
@@ -22,7 +23,7 @@ def apparent(development: Development, fitted: Mapping[str, Predictions], thresh
     record.score("apparent", cases, RESAMPLED + UNRESAMPLED)
     record.note(cases)
     record.draw("apparent", cases, thresholds)
-    for model, note in record.notes:
-        warn(f"{model}: {note}")
-    notes = list(tallied_notes([record], "on the whole trial"))
-    return Findings(trial, with_derived(point_rows(record), record.curves, trial), record.curves, notes)
+    fits = {"the whole trial": [record]}
+    for note in said_once(fits):
+        warn(note)
+    return Findings(trial, with_derived(point_rows(record), record.curves, trial), record.curves, fits)

@@ -17,7 +17,7 @@ from iteval_lab.running.runner import stream
 from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.development import FEW_SUBSAMPLES, Development
 from iteval_lab.validation.findings import Findings
-from iteval_lab.validation.record import Record, Series, collect, tallied_notes
+from iteval_lab.validation.record import Record, Series, collect
 from iteval_lab.validation.references import Attempted
 
 _SUBSAMPLES_IF_GIVEN = 200  # given resamples are often few, so less noise averages out
@@ -73,7 +73,7 @@ class Bootstrap:
     def findings(self, records: Sequence[Record]) -> Findings:
         """The 0.632+, optimism-corrected and out-of-bag estimates."""
         rows = list(_estimates(records, self.apparent, self.leaky))
-        return Findings(self.development.trial, rows, [], list(tallied_notes(records, "resamples")), records)
+        return Findings(self.development.trial, rows, [], {"resamples": records}, records)
 
 
 def _joined(inside: Attempted, outside: Attempted, source: np.ndarray) -> Predictions:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from iteval_lab.errors import BY_RECODE
 from iteval_lab.measures.register import C_STATISTICS, LINE
 from iteval_lab.models.protocol import SEPARATION
 from iteval_lab.results.rows import Row
@@ -18,7 +19,7 @@ _WHOLE_EFFECT = (
 _SORTED = "Warning: the rows are sorted by outcome, and Mahalanobis matching follows row order. Shuffle them."
 _SEPARATED = (
     "Warning: the model has separation, so one group's log odds are set by where the fit stopped, and can sway this"
-    " number. Merge rare categories (recode={COLUMN: {OLD: NEW}}), or use the benefit slope."
+    f" number. Use the benefit slope, or merge rare categories {BY_RECODE}."
 )
 _TOO_HIGH = "Warning: far above the value in held-out patients, so the correction has left much of the optimism in."
 _OWN_REFIT = (

@@ -15,7 +15,7 @@ from iteval_lab.running.runner import stream
 from iteval_lab.validation.development import Development
 from iteval_lab.validation.findings import Findings, with_derived
 from iteval_lab.validation.held_out import add_evidence, add_standard_errors
-from iteval_lab.validation.record import INFORMATION, SE, Record, Series, collect, tallied_notes
+from iteval_lab.validation.record import INFORMATION, SE, Record, Series, collect
 from iteval_lab.validation.references import Reference
 
 _SUBSAMPLES_IN_FOLD = 100
@@ -62,8 +62,8 @@ class CrossValidation:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # the mean of no values is NaN, and is noted as such
             rows, curves = list(_rows(records, self.n_folds)), list(_curves(records, self.n_folds))
-        groups, notes = list(_groups(records, len(records) // self.n_folds)), list(tallied_notes(records, "folds"))
-        return Findings(trial, with_derived(rows, curves, trial), curves, notes, records, groups)
+        groups = list(_groups(records, len(records) // self.n_folds))
+        return Findings(trial, with_derived(rows, curves, trial), curves, {"folds": records}, records, groups)
 
 
 def _pooled_se(se: np.ndarray, n_folds: int) -> np.ndarray:

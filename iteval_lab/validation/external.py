@@ -15,7 +15,7 @@ from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.development import SUBSAMPLES
 from iteval_lab.validation.findings import Findings, one_more_patient, point_rows, with_derived
 from iteval_lab.validation.held_out import add_evidence, resampled
-from iteval_lab.validation.record import Record, collect, tallied_notes, thresholds_for
+from iteval_lab.validation.record import Record, collect, thresholds_for
 from iteval_lab.validation.references import Attempted, Cases, Reference
 
 _OVERLAP = "Warning: the external trial shares patients with the development trial, so it flatters the models."
@@ -102,8 +102,8 @@ class External:
             rows.append(row)
         overlap = _OVERLAP * (self.validation == "external" and not self.held_out)
         rows = [row.noted(overlap) for row in with_derived(rows, point.curves, self.trial)]
-        notes = [*tallied_notes([point], "in the trial evaluated"), *tallied_notes(records, "resamples of that trial")]
-        return Findings(self.trial, rows, point.curves, notes, records, point.groups)
+        fits = {"the trial evaluated": [point], "resamples of that trial": records}
+        return Findings(self.trial, rows, point.curves, fits, records, point.groups)
 
 
 def _limit_error(values: np.ndarray) -> float:

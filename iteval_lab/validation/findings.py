@@ -13,6 +13,7 @@ from iteval_lab.results.rows import VALIDATIONS, Group, Line, Row
 from iteval_lab.running.runner import Job, Runner
 from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.cautions import cautioned, decided_by_reference
+from iteval_lab.validation.notes import said_once
 from iteval_lab.validation.record import NESTED, SE, UNRELIABLE, Record
 
 
@@ -22,10 +23,11 @@ class Findings(NamedTuple):
     trial: Trial
     rows: Sequence[Row]
     curves: Sequence[Line]
-    notes: Sequence[str]
+    fits: Mapping[str, Sequence[Record]]  # whose notes say what happened in the fits, by what they are
     records: Sequence[Record] = ()
     groups: Sequence[Group] = ()
     sites: Sequence[tuple[str, Row]] = ()
+    notes: Sequence[str] = ()
 
 
 class Scheme(Job, Protocol):
@@ -49,6 +51,7 @@ def gather(
     rows = cautioned([(part.trial, row) for part in parts for row in part.rows], predictions, settings)
     rows.sort(key=lambda row: (row.model not in predictions, list(VALIDATIONS).index(row.validation)))
     notes = [note for part in parts for note in part.notes]
+    notes += said_once({unit: records for part in parts for unit, records in part.fits.items()})
     if unreliable := [row for row in rows if UNRELIABLE in row.note]:
         models, measures = (
             listing(dict.fromkeys(getattr(row, key) for row in unreliable)) for key in ("model", "measure")

@@ -30,7 +30,7 @@ from iteval_lab.validation.cross_validation import CrossValidation
 from iteval_lab.validation.development import Development, predict_checked
 from iteval_lab.validation.external import External
 from iteval_lab.validation.findings import Scheme, gather, run_schemes
-from iteval_lab.validation.overlap import shared_patients
+from iteval_lab.validation.overlap import beyond_development, shared_patients
 from iteval_lab.validation.record import thresholds_for
 from iteval_lab.validation.references import NESTING, fit_checked, fit_reference
 from iteval_lab.validation.sites import Sites
@@ -92,6 +92,7 @@ def validate(
     n_boot = n_boot if given is None else len(given)
     _check_folds(trial, cv_folds, cv_repeats)
     held_out = external is None or _is_independent(trial, external)
+    outside = [] if external is None else beyond_development(trial, external)
 
     with threadpool_limits(1):
         fits, predicted, probes = _fit_all(named, trial, external, seed)
@@ -112,7 +113,7 @@ def validate(
             for model in [] if reference is None else [chosen] if chosen else named.values():
                 check_uses_weights(model, external)
             schemes.append((External(external, predicted, development.reference, seed, threshold, held_out), n_boot))
-        parts = [plain, *run_schemes(schemes, runner)]
+        parts = [plain._replace(notes=outside), *run_schemes(schemes, runner)]
     flexible = [name for name, model in named.items() if name in leaky or isinstance(model, _LEARNERS)]
     settings = {
         "models": {name: name_of(model) for name, model in named.items()},

@@ -1,8 +1,9 @@
-"""Do two trials hold some of the same patients?"""
+"""How far do two trials overlap: in their patients, and in the range of their covariates?"""
 
 import numpy as np
 import pandas as pd
 
+from iteval_lab.errors import ItevalError, warn
 from iteval_lab.trial import Trial
 
 
@@ -24,3 +25,20 @@ def shared_patients(development: Trial, external: Trial) -> int:
     )
     matches, chance = int(theirs.isin(ours).sum()), alike * len(theirs)
     return matches if matches > chance + 7 * np.sqrt(chance * (1 - alike)) + 3 else 0
+
+
+def beyond_development(development: Trial, external: Trial) -> list[str]:
+    """A note on external patients outside the development range, if any. It warns of more than chance explains."""
+    try:
+        x = development.coding.encode(external.covariates)
+    except ItevalError:  # a model may not need every covariate; one that does will say so
+        return []
+    outside = development.coding.outside(x, development.matrix.min(axis=0), development.matrix.max(axis=0))
+    if not outside:
+        return []
+    n = int(np.any(list(outside.values()), axis=0).sum())
+    each = ", ".join(f"{development.about.label(name)} in {rows.sum():,}" for name, rows in outside.items())
+    note = f"{n:,} of {len(x):,} external patients lie outside the development range, where models extrapolate: {each}."
+    if max(rows.mean() for rows in outside.values()) > 0.02 + 6 / len(development):
+        warn(note)
+    return [note]

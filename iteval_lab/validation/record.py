@@ -1,7 +1,6 @@
 """The numbers from one sample, and each measure's series over many. They are aggregates, and all that is stored."""
 
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,11 +15,13 @@ from iteval_lab.measures.register import COMPARED, RANDOMISED, Measure, ranking_
 from iteval_lab.metrics.calibration import is_extreme
 from iteval_lab.metrics.curves import Curve, calibration_groups, decision_curves, equal_groups, smooth
 from iteval_lab.metrics.randomised import Estimate
+from iteval_lab.models.protocol import SEPARATION
 from iteval_lab.results.rows import Group, Line
 from iteval_lab.trial import Predictions, benefit_sign
 
 # Values with these suffixes only serve their namesakes, and reach no result.
 SE, INFORMATION, NESTED = "/se", "/information", "/nested"
+REFERENCE = "Reference: "
 UNRELIABLE = "Warning, unreliable:"
 _TOLERATED = 0.1  # share of failed replicates above which an estimate carries a warning
 _EXTREME_RISKS = (
@@ -94,9 +95,14 @@ class Record:
     def note(self, cases: Mapping[str, Case]) -> None:
         """Add what happened in the fits. One that failed is on record beside the values."""
         for model, case in cases.items():
-            for prefix, fit in (("", case.predictions), ("Reference: ", case.reference)):
+            for prefix, fit in (("", case.predictions), (REFERENCE, case.reference)):
                 if isinstance(fit, Predictions):
-                    extreme = case.trial.kind.logistic and fit.has_risks and is_extreme(fit.g0, fit.g1).any()
+                    extreme = (
+                        case.trial.kind.logistic
+                        and SEPARATION not in fit.notes
+                        and fit.has_risks
+                        and is_extreme(fit.g0, fit.g1).any()
+                    )
                     self.notes += [(model, prefix + text) for text in (*fit.notes, *[_EXTREME_RISKS] * bool(extreme))]
 
     def draw(self, validation: str, cases: Mapping[str, Case], thresholds: np.ndarray) -> None:
@@ -193,16 +199,3 @@ def collect(records: Sequence[Record]) -> dict[tuple[str, str, str], Series]:
         for model, sample, measure, value, why in record.values:
             found[model, sample, measure].append((value, why))
     return {key: Series(np.array([v for v, _ in rows]), [why for _, why in rows]) for key, rows in found.items()}
-
-
-def tallied_notes(records: Sequence[Record], unit: str) -> Iterator[str]:
-    """Each kind of note once per model, with the number of records that have it."""
-    tally: Counter[tuple[str, str]] = Counter()
-    example: dict[tuple[str, str], str] = {}
-    for record in records:
-        kinds = {(model, re.sub(r"[\d,]+", "", note)): note for model, note in reversed(record.notes)}
-        tally.update(kinds.keys())
-        example = kinds | example
-    for (model, kind), n in tally.items():
-        where = f"in {n} of {len(records)} {unit}, for example" if len(records) > 1 else unit
-        yield f"{model}, {where}: {example[model, kind]}"

@@ -20,7 +20,7 @@ from iteval_lab.validation.cross_validation import CORRELATED
 from iteval_lab.validation.development import SUBSAMPLES, Development
 from iteval_lab.validation.findings import Findings, point_rows, with_derived
 from iteval_lab.validation.held_out import add_evidence, add_standard_errors
-from iteval_lab.validation.record import Record, tallied_notes
+from iteval_lab.validation.record import Record
 
 _RESAMPLES_IN_SITE = 100
 _FEWEST_PATIENTS, _FEWEST_EVENTS, _FEWEST_CLUSTERS = 25, 10, 4
@@ -89,7 +89,7 @@ class Sites:
                     by_site.append((self.sites.names[code], row))
                     by_measure[row.model, row.measure].append((row, (row.upper - row.estimate) / site.design.critical))
         rows = [row for found in by_measure.values() for row in _pooled(found)]
-        notes = list(tallied_notes(records, "sites"))
+        notes = []
         if small := [code for code in np.unique(self.sites.codes) if code not in self.judged]:
             notes.append(
                 f"{counted(len(small), 'site')} of {counted(int(np.isin(self.sites.codes, small).sum()), 'patient')}"
@@ -97,7 +97,7 @@ class Sites:
                 f" helped to develop the models, but could not be judged: {_TOO_SMALL}. They are"
                 f" {listing((self.sites.names[code] for code in small), 40)}."
             )
-        return Findings(self.development.trial, rows, [], notes, records, sites=by_site)
+        return Findings(self.development.trial, rows, [], {"sites": records}, records, sites=by_site, notes=notes)
 
 
 def _pooled(found: Sequence[tuple[Row, float]]) -> Iterator[Row]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from iteval_lab.results.result import Result
 from iteval_lab.table import Table, number, with_interval
-from iteval_lab.trial import Predictions, Trial, benefit_sign
+from iteval_lab.trial import About, Predictions, Trial, benefit_sign
 
 _HOW = "Median (quartiles), or number (percentage)."
 
@@ -27,28 +27,31 @@ def summary(values: pd.Series | np.ndarray, is_share: bool) -> str:
     return f"{_short(median)} ({_short(low)} to {_short(high)})"
 
 
-def _variables(covariates: pd.DataFrame) -> Iterator[tuple[str, np.ndarray, bool]]:
+def variables(covariates: pd.DataFrame, about: About) -> Iterator[tuple[str, np.ndarray, bool]]:
     """A label, values, and whether they are 0/1, for each number and each category."""
     for name, values in covariates.items():
         if pd.api.types.is_numeric_dtype(values):
-            yield str(name), values.to_numpy(dtype=float), bool(values.isin([0, 1]).all())
+            yield about.label(name), values.to_numpy(dtype=float), bool(values.isin([0, 1]).all())
         else:
             levels = sorted(values.unique(), key=str)
-            yield from ((f"{name}: {level}", (values == level).to_numpy(dtype=float), True) for level in levels)
+            yield from (
+                (f"{about.label(name)}: {level}", (values == level).to_numpy(dtype=float), True) for level in levels
+            )
 
 
-def _by_group(covariates: pd.DataFrame, groups: list[np.ndarray]) -> list[list[str]]:
+def _by_group(trial: Trial, groups: list[np.ndarray]) -> list[list[str]]:
     rows = [["Patients", *(f"{group.sum():,}" for group in groups)]]
     return rows + [
-        [label, *(summary(v[group], share) for group in groups)] for label, v, share in _variables(covariates)
+        [label, *(summary(v[group], share) for group in groups)]
+        for label, v, share in variables(trial.covariates, trial.about)
     ]
 
 
 def baseline(trial: Trial) -> Table:
     """The covariates and the outcome, by arm."""
     arms, about = [trial.treatment == 1, trial.treatment == 0], trial.about
-    rows = _by_group(trial.covariates, arms)
-    rows.append([f"Outcome: {about.outcome}", *(trial.kind.summary(trial.y[arm]) for arm in arms)])
+    rows = _by_group(trial, arms)
+    rows.append([f"Outcome: {about.outcome}", *(trial.outcomes(arm) for arm in arms)])
     return Table("Baseline and outcome, by arm", ["", about.treated, about.control], rows, [_HOW], about.synthetic)
 
 
@@ -57,12 +60,12 @@ def case_mix(development: Trial, external: Trial) -> Table:
     coding = development.coding
     both = coding.decode(np.vstack([development.matrix, coding.encode(external.covariates)]))
     second = np.arange(len(both)) >= len(development)
-    variables = list(_variables(both))
-    variables.append(("Treated", np.concatenate([development.treatment, external.treatment]), True))
+    listed = list(variables(both, development.about))
+    listed.append(("Treated", np.concatenate([development.treatment, external.treatment]), True))
     outcomes = np.concatenate([development.y, external.y])
-    variables.append((f"Outcome: {development.about.outcome}", outcomes, development.kind.logistic))
+    listed.append((f"Outcome: {development.about.outcome}", outcomes, development.kind.logistic))
     rows = [["Patients", f"{len(development):,}", f"{len(external):,}", ""]]
-    for label, values, is_share in variables:
+    for label, values, is_share in listed:
         a, b = values[~second], values[second]
         spread = np.sqrt((a.var() + b.var()) / 2)
         difference = number((b.mean() - a.mean()) / spread if spread else np.nan, 2)
