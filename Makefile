@@ -4,8 +4,8 @@ BIN := .venv/bin
 .PHONY: report test lint wheel bench lab
 
 report: .venv/.base
-	$(BIN)/iteval-lab report trial --out output/trial
-	$(BIN)/iteval-lab report ist3 --out output/ist3
+	$(BIN)/iteval-lab report trial --params iteval_lab/template/parameters.yml --out output/trial
+	$(BIN)/iteval-lab report ist3 -p engine compiled -p n_boot 200 --out output/ist3
 	@echo "The reports are $(CURDIR)/output/trial/report.html and $(CURDIR)/output/ist3/report.html"
 
 test: .venv/.dev

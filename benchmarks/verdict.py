@@ -22,7 +22,6 @@ CELLS = [
         ("common", "strong", 1000, "GLM"),
         ("common", "moderate", 3000, "GLM"),
         ("common", "U-shaped", 1000, "GLM GAM"),
-        ("common", "U-shaped", 1000, "true"),
         ("common", "minority", 1000, "forest"),
         ("rare", "constant", 2000, "GLM"),
         ("rare", "strong", 2000, "true"),
@@ -64,14 +63,14 @@ def run(cells: list[Cell], n_trials: int) -> pd.DataFrame:
 def findings(runs: pd.DataFrame, cells: list[Cell]) -> Table:
     """How often each thing is said, and the bias of external mbcb."""
     means, rows = runs.groupby(["cell", "scheme", "measure"]).estimate.mean(), []
-    own = runs.query("scheme == 'external' and measure == 'mbcb' and not model.str.contains(' - ')")
+    own = runs.query("scheme == 'external' and measure == 'mbcb alone'")
     bias = (own.estimate - own.truth).groupby([own.cell, own.model], sort=False).mean()
     for harmed, heading in ((False, "Nobody is harmed, so 'helps' is false"), (True, "Some are harmed")):
         rows.append([heading])
         for cell in (str(cell) for cell in cells if (cell.population.effect not in NOBODY_HARMED) == harmed):
             said = [f"{means[cell, scheme, word]:.1%}" for word in ("helps", "varies") for scheme in _SCHEMES]
             biases = ", ".join("–" if np.isnan(b) else f"{b:+.3f}" for b in bias[cell])
-            rows.append([cell, *said, f"{means[cell, 'external', 'miscalibrated']:.1%}", biases])
+            rows.append([cell, *said, f"{means[cell, 'external', 'miscalibrated']:.1%}".replace("nan%", "–"), biases])
     header = ["Outcome, effect, patients, model", "Helps, CV", "external", "Varies or helps, CV", "external"]
     untested = runs.query("measure == 'untested'").estimate
     notes = [f"{untested.sum():.0f} of {len(untested):,} trials got no verdict."]

@@ -10,14 +10,18 @@ from sklearn.ensemble import RandomForestRegressor
 import iteval_lab as il
 from benchmarks.populations import Population, TrueRisks
 from iteval_lab.measures.case import Case
-from iteval_lab.measures.register import WITHIN_FOLDS
+from iteval_lab.measures.register import RANDOMISED, WITHIN_FOLDS
 from iteval_lab.metrics.curves import equal_groups, smooth
 from iteval_lab.metrics.ranking import Ranking
+from iteval_lab.results.verdict import on_size
 from iteval_lab.running.runner import stream
+from iteval_lab.validation.findings import point_rows, with_derived
 from iteval_lab.validation.record import Record
+from iteval_lab.validation.references import Reference
 
 SEED, N_BOOT = 2026, 79
 TRIALS_PER_MODEL = 20  # external trials that share a developed model, and so its true values
+_MORE = 5  # times as many external trials for what is cheap
 _FOR_A_FOLD, _FOR_A_MODEL = 3000, 40_000  # new patients on whom a true value is computed
 _MODELS = {
     "GLM": il.GLM(),
@@ -149,6 +153,28 @@ class CrossValidated:
         return ["cross-validated", str(self.cell), SEED]
 
 
+def _cheaply(trial: il.Trial, risks: il.Predictions, fits: dict, truth: dict) -> list[list]:
+    """Whether the true risks are called miscalibrated, and each model's mbcb: these need no resamples."""
+    record, predictions = Record(), {name: fit.predict(trial.covariates) for name, fit in fits.items()}
+    record.score("external", {"": Case(trial, risks, 0, 1, held_out=True)}, RANDOMISED)
+    (slope,) = (row for row in with_derived(point_rows(record), [], trial) if row.measure == "benefit_slope")
+    record.score("", Reference().cases(predictions, trial, [0, 0], 1, 0)[0], WITHIN_FOLDS[1:2])
+    rows = [
+        [v.model, "mbcb alone", v.value, np.nan, np.nan, truth[v.model, "mbcb"]]
+        for v in record.values
+        if v.measure == "mbcb"
+    ]
+    return [
+        *rows,
+        [
+            "",
+            "miscalibrated",
+            np.nan if np.isnan(slope.estimate) else float("its effects" in on_size(slope)),
+            *[np.nan] * 3,
+        ],
+    ]
+
+
 @dataclass(frozen=True)
 class External:
     """Models developed once, and validated in several new trials. So are the true risks, for what is said of size."""
@@ -174,10 +200,10 @@ class External:
                 truth |= {(name, key): value for key, value in _true_values(own, many, risks).items()}
                 truth[name, "benefit_slope"] = np.divide(truth[name, "covariance"], truth[name, "variance"])
             for _ in range(TRIALS_PER_MODEL):
-                trial, risks = cell.population(cell.n, rng)
+                trial, _ = cell.population(cell.n, rng)
                 rows += _beside(judged(trial, n_boot=N_BOOT), "external", _with_differences(truth, cell.model_names))
-                said = il.evaluate(trial, risks, n_boot=0, progress=False).verdict[1]
-                rows.append(["", "miscalibrated", float("its effects" in said), *[np.nan] * 3])
+            for _ in range(_MORE * TRIALS_PER_MODEL):
+                rows += _cheaply(*cell.population(cell.n, rng), fits, truth)
         return rows
 
     def identity(self) -> object:

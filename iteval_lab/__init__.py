@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from iteval_lab.errors import ItevalError, ItevalWarning
     from iteval_lab.models import *
     from iteval_lab.reading import read_predictions, read_trial
+    from iteval_lab.saving import load_model, save_model
     from iteval_lab.trial import Predictions, Trial
     from iteval_lab.validation import Result, evaluate, recalibrate, validate
 
@@ -34,13 +35,26 @@ __all__ = [
     "Trial",
     "check_model",
     "evaluate",
+    "load_model",
     "read_predictions",
     "read_trial",
     "recalibrate",
+    "save_model",
     "validate",
 ]
 
-_SUBPACKAGES = ("errors", "trial", "models", "reading", "validation", "metrics", "datasets", "simulation", "reporting")
+_SUBPACKAGES = (
+    "errors",
+    "trial",
+    "models",
+    "reading",
+    "validation",
+    "saving",
+    "metrics",
+    "datasets",
+    "simulation",
+    "reporting",
+)
 
 
 def __getattr__(name: str) -> Any:

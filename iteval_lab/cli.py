@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from iteval_lab import __version__
 from iteval_lab.errors import ItevalError, ItevalWarning, listing
-from iteval_lab.options import MAPPINGS, OPTIONS, Option
+from iteval_lab.options import FOR_NEW_PATIENTS, MAPPINGS, OPTIONS, Option
 
 _READ_AS: dict[str, dict] = {"N": {"type": int}, "X": {"type": float}}
 _READ_AS |= dict.fromkeys(("V", *MAPPINGS), {"action": "append"})
@@ -45,6 +45,14 @@ def _parser() -> argparse.ArgumentParser:
     evaluate.add_argument(
         "--apparent", dest="held_out", action="store_false", help="they were fitted on these patients"
     )
+    predict = command("predict", _predict, "write a saved model's predictions for a file, as CSV")
+    predict.add_argument("model", metavar="MODEL.json", help="from a report's models folder, or from save_model")
+    predict.add_argument("data", metavar="FILE", help="the patients, with the model's covariates")
+    predict.add_argument(
+        "--threshold", type=float, metavar="X", help="advise treating above this benefit (default the model's)"
+    )
+    for name in FOR_NEW_PATIENTS:
+        _add_option(predict, OPTIONS[name])
     command("new", _new, "start an analysis folder").add_argument("folder", metavar="DIR")
     return parser
 
@@ -55,14 +63,16 @@ def _add_options(parser: argparse.ArgumentParser, command: str) -> None:
     reading = parser.add_argument_group("reading the trial (C is a column, V a value or several with commas)")
     running = parser.add_argument_group("running")
     for option in (option for option in OPTIONS.values() if option.only in ("", command)):
-        how: dict[str, Any] = {"action": "store_true"}
-        if option.takes:
-            how = {"metavar": option.takes, "choices": option.choices or None}
-            how |= {"default": option.default if option.step == "run" else None} | _READ_AS.get(option.takes, {})
-        text = option.help + (f" (default {option.default})" if option.default else "")
-        (running if option.step == "run" else reading).add_argument(
-            option.flag, help=text, required=option.required, **how
-        )
+        _add_option(running if option.step == "run" else reading, option)
+
+
+def _add_option(group: Any, option: Option) -> None:
+    how: dict[str, Any] = {"action": "store_true"}
+    if option.takes:
+        how = {"metavar": option.takes, "choices": option.choices or None} | _READ_AS.get(option.takes, {})
+        how["default"] = option.default if option.step == "run" else None
+    text = option.help + (f" (default {option.default})" if option.default else "")
+    group.add_argument(option.flag, help=text, required=option.required, **how)
 
 
 def _report(notebook: str, p: list[list[str]], params: str | None, out: str, scheduler: str | None) -> None:
@@ -103,38 +113,59 @@ def _by_column(option: Option, entries: list[str]) -> dict[str, Any]:
     return found
 
 
-def _analyse(format: str, **given: Any) -> None:
-    from iteval_lab.reporting.analysis import analyse, options_in, read_inputs
+def _parsed(given: dict[str, Any]) -> dict[str, Any]:
     from iteval_lab.reporting.rendering.parameters import parse_yaml
-    from iteval_lab.reporting.sections.describe import case_mix
-    from iteval_lab.table import frame_to_csv
 
-    if "g0" in given and not (given["g0"] or given["g1"] or given["effect"]):
-        raise ItevalError("Name the columns of predictions: --g0 and --g1, or --effect.")
     for name, value in given.items():
         if OPTIONS[name].takes in MAPPINGS:
             given[name] = value and _by_column(OPTIONS[name], value)
         elif OPTIONS[name].takes == "MODEL" and (value or "").lstrip().startswith(("{", "[")):
             given[name] = parse_yaml(value, OPTIONS[name].flag)
-    reading, options = options_in(given)
+    return given
+
+
+def _write(text: str, is_data: bool = True) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # data must arrive whole; a table may lose a character
+        sys.stdout.reconfigure(encoding="utf-8" if is_data else None, errors="replace")
+    sys.stdout.write(text)
+
+
+def _predict(model: str, data: str, **given: Any) -> None:
+    from iteval_lab.saving import load_model
+    from iteval_lab.table import frame_to_csv
+
+    saved = load_model(model)
+    table = saved.advise(data, **_parsed(given))
+    counts = (
+        f"{len(table):,} rows: {table.effect.isna().sum():,} with no prediction, {(table.flag != '').sum():,} flagged."
+    )
+    print(saved, counts, sep="\n", file=sys.stderr)
+    _write(frame_to_csv(table))
+
+
+def _analyse(format: str, **given: Any) -> None:
+    from iteval_lab.reporting.analysis import analyse, options_in, read_inputs
+    from iteval_lab.reporting.sections.describe import case_mix
+    from iteval_lab.table import frame_to_csv
+
+    if "g0" in given and not (given["g0"] or given["g1"] or given["effect"] or given["model"]):
+        raise ItevalError("Name the columns of predictions, --g0 and --g1, or --effect; or a saved --model.")
+    reading, options = options_in(_parsed(given))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ItevalWarning)  # the summary of the trial says it all
         inputs = read_inputs(**reading)
     for trial in filter(None, (inputs.trial, inputs.external)):
         print(trial, end="\n\n", file=sys.stderr)
     result = analyse(inputs, preset="paper", **options)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # data must arrive whole; a table may lose a character
-        sys.stdout.reconfigure(encoding=None if format == "table" else "utf-8", errors="replace")
     if format == "table":
         mix = [] if inputs.external is None else [case_mix(inputs.trial, inputs.external)]
-        print(result, *mix, sep="\n\n")
+        _write("\n\n".join(map(repr, [result, *mix])) + "\n", is_data=False)
         return
+    print(result.table("overall"), file=sys.stderr)
     for note in result.notes:
         print(f"Note: {note}", file=sys.stderr)
     frame = result.to_frame()
-    sys.stdout.write(
-        frame_to_csv(frame) if format == "csv" else frame.to_json(orient="records", double_precision=15) + "\n"
-    )
+    _write(frame_to_csv(frame) if format == "csv" else frame.to_json(orient="records", double_precision=15) + "\n")
 
 
 def _new(folder: str) -> None:

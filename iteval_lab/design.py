@@ -150,11 +150,13 @@ class Design:
         spare = self.n_units - len(self.cells)
         return math.sqrt(self.n_units / spare) if spare else math.nan
 
+    def influence(self, terms: np.ndarray, weighted: np.ndarray) -> np.ndarray:
+        """Each unit's part in the error of a sum of centred `terms`, whose part `weighted` scales with the weights."""
+        return unit_sums(terms if self.follow_up is None else terms + self.follow_up.influence(weighted), self.units)
+
     def se(self, terms: np.ndarray, weighted: np.ndarray) -> float:
-        """The standard error of a sum of centred `terms`, whose part `weighted` is proportional to the weights."""
-        if self.follow_up is not None:
-            terms = terms + self.follow_up.influence(weighted)
-        return float(np.linalg.norm(unit_sums(terms, self.units)))
+        """The standard error of that sum."""
+        return float(np.linalg.norm(self.influence(terms, weighted)))
 
     @property
     def critical(self) -> float:

@@ -72,12 +72,13 @@ _ALL = (
     Option("sheet", "TEXT", "the worksheet, where in doubt"),
     Option("name", "TEXT", "what reports call the trial"),
     Option("synthetic", "", "mark every table and figure as showing synthetic data", False),
-    Option("data", "FILE", "a data file, or the example thornton or nsw", step="inputs", only="report"),
+    Option("data", "FILE", "a data file, or the example thornton, nsw or colon", step="inputs", only="report"),
     Option("external", "FILE", "a second trial to validate in", step="inputs", only="validate"),
     Option("external_subset", "C=V", "the rows of the external trial, in either file", step="inputs", only="validate"),
     Option("g0", "C", "existing predictions under control", step="inputs", only="evaluate"),
     Option("g1", "C", "existing predictions under treatment", step="inputs", only="evaluate"),
     Option("effect", "C", "existing effects, treated minus control, if that is all", step="inputs", only="evaluate"),
+    Option("model", "FILE", "a saved model, whose predictions are judged", step="inputs", only="evaluate"),
     Option("held_out", "", "false if their model was fitted on these patients", True, step="run", only="report"),
     Option("models", "MODEL", "names such as glm,gam,forest, or a mapping", "glm", step="run", only="validate"),
     Option("reference", "MODEL", "the reference for mbcb and calibration: a model, or own for the paper's", step="run"),
@@ -95,3 +96,4 @@ _ALL = (
 )
 OPTIONS = {option.name: option for option in _ALL}
 READING = [option for option in _ALL if option.step == "trial"]
+FOR_NEW_PATIENTS = ("recode", "missing_codes", "patient", "decimal", "encoding", "sheet")  # when predicting

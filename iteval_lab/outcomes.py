@@ -23,6 +23,7 @@ class Outcome:
     average: str = "mean"
     high: str = "a higher value"  # what outcome_is speaks of
     amount: str = "the mean outcome"  # what a rule changes
+    stem: str = "mean"  # of the names of the overall effects
     largest_effect: float = math.inf
     per: int = 1  # patients for whom a sentence gives that change
 
@@ -82,11 +83,25 @@ class _Event(Outcome):
 
 _ON_RISKS = ("risk_c", "brier", "nagelkerke_r2", "brier_for_benefit", "cross_entropy_for_benefit", "mbcb_expected")
 BINARY = _Event(
-    "binary", True, _ON_RISKS, "risk", "risk difference", "risk", "the event", "the number with the outcome", 1.0, 100
+    "binary",
+    True,
+    _ON_RISKS,
+    "risk",
+    "risk difference",
+    "risk",
+    "the event",
+    "the number with the outcome",
+    "risk",
+    1.0,
+    100,
 )
 CONTINUOUS = Outcome()
 RESTRICTED_MEAN = Outcome(
-    level="restricted mean", average="restricted mean", high="a longer time", amount="the restricted mean time"
+    level="restricted mean",
+    average="restricted mean",
+    high="a longer time",
+    amount="the restricted mean time",
+    stem="rmst",
 )
 
 

@@ -33,6 +33,16 @@ def number(value: float, digits: int = 3) -> str:
     return "–" if math.isnan(value) else f"{round(value, digits) + 0.0:.{digits}f}"
 
 
+def short(value: float) -> str:
+    """A value of a covariate, to about three digits."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.3g}"
+
+
+def p_text(p: float) -> str:
+    """'p = 0.032' or 'p < 0.001'."""
+    return "not tested" if math.isnan(p) else "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+
+
 def with_interval(estimate: float, lower: float, upper: float, *, digits: int = 3) -> str:
     """'0.540 (0.510, 0.570)', or the estimate alone where there is no interval."""
     if math.isnan(estimate) or math.isnan(lower):

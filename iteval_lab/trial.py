@@ -17,6 +17,8 @@ from iteval_lab.follow_up import FollowUp
 from iteval_lab.outcomes import BINARY, RESTRICTED_MEAN, Outcome, kind_of
 from iteval_lab.table import Table
 
+AS_READ = "iteval_lab_read"  # marks a trial's covariates, which a saved model must not recode a second time
+
 
 def vectors(**named: ArrayLike) -> list[np.ndarray]:
     """The arguments as finite one-dimensional float arrays of one length."""
@@ -190,9 +192,10 @@ class Trial(_Immutable):
     @property
     def covariates(self) -> pd.DataFrame:
         """A copy of the baseline covariates, one row per patient."""
-        if len(self.coding.levels) > self._frame.shape[1]:  # it has terms added
-            return self.coding.decode(self.matrix)
-        return self._frame.take(self._rows).reset_index(drop=True)
+        has_terms = len(self.coding.levels) > self._frame.shape[1]
+        frame = self.coding.decode(self.matrix) if has_terms else self._frame.take(self._rows).reset_index(drop=True)
+        frame.attrs[AS_READ] = True
+        return frame
 
     @cached_property
     def digest(self) -> str:

@@ -16,6 +16,8 @@ ROOT = Path(__file__).parents[1]
 REFERENCE = Path(__file__).with_name("reference")
 EXPECTED = json.loads((REFERENCE / "metrics" / "expected.json").read_text())
 REAL = json.loads((REFERENCE / "real_trials.json").read_text())
+IST1 = next((p for p in (ROOT / "data/ist1.csv", ROOT.parent / "shared/data/ist1.csv") if p.is_file()), None)
+needs_ist1 = pytest.mark.skipif(IST1 is None, reason="IST-1's rows are not part of the project; see data/README.md")
 COMMAND = [sys.executable, "-m", "iteval_lab"]
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import EXPECTED, REAL, ROOT, as_trial, case, continuous_trial, indexed
+from conftest import EXPECTED, IST1, REAL, ROOT, as_trial, case, continuous_trial, indexed, needs_ist1
 from scipy.special import expit, logit
 
 import iteval_lab as il
@@ -10,10 +10,8 @@ from iteval_lab.reporting import analyse, read_inputs
 from iteval_lab.reporting.rendering.parameters import read_parameters
 from iteval_lab.simulation import DGM1
 
-IST1 = next((p for p in (ROOT / "data/ist1.csv", ROOT.parent / "shared/data/ist1.csv") if p.is_file()), None)
 
-
-@pytest.mark.skipif(IST1 is None, reason="IST-1's rows are not part of the project; see data/README.md")
+@needs_ist1
 def test_ist1_agrees_with_r():
     parameters, expected = read_parameters(ROOT / "data/ist1.yml"), REAL["ist1_external"]
     models, _ = parameters.pop("models"), [parameters.pop(key) for key in ("n_boot", "description")]

@@ -92,6 +92,9 @@ def adapters(continuous):
         "m2": il.GAM(),
         "forest": il.CausalForest(20),
         "compiled": il.CausalForest(20, "compiled"),
+        "risk": il.RiskModel(),
+        "shrunk": il.GLM(shrink=True),
+        "cox": il.Cox(),
         "formula": il.Formula("treatment * (bs(x1, df=4) + group)"),
         "s": il.SLearner(linear),
         "t": il.TLearner(RandomForestRegressor(5)),
@@ -104,7 +107,10 @@ def adapters(continuous):
 
 
 @pytest.mark.parametrize("continuous", [False, True])
-@pytest.mark.parametrize("name", ["glm", "m1", "m2", "forest", "compiled", "formula", "s", "t", "dml", "meta", "grf"])
+@pytest.mark.parametrize(
+    "name",
+    ["glm", "m1", "m2", "forest", "compiled", "risk", "shrunk", "cox", "formula", "s", "t", "dml", "meta", "grf"],
+)
 def test_contract(name, continuous):
     assert il.check_model(adapters(continuous)[name], continuous=continuous) is None
 

@@ -68,6 +68,9 @@ def assert_kept(now, before):
     now = now.loc[before.index]
     gained = before.lower.isna() & (before.index.get_level_values("validation") == "cross_validated")
     now.loc[gained, ["lower", "upper"]] = np.nan  # an interval where there was none is no change
+    # Corrected: cben_ppte leans high, and its external interval often lay wholly above the truth. It now reaches lower.
+    lowered = (before.index.get_level_values("measure") == "cben_ppte") & (now.lower < before.lower)
+    now.loc[lowered & (before.index.get_level_values("validation") == "external"), "lower"] = before.lower
     pd.testing.assert_frame_equal(now, before, rtol=1e-5, atol=1e-6)
 
 

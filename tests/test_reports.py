@@ -8,11 +8,13 @@ import re
 import shutil
 import sys
 
+import docx
 import nbformat
 import pandas as pd
 import pytest
 from conftest import ROOT, case, run_command
 
+import iteval_lab as il
 from iteval_lab.reporting import render
 
 SMALL = ["-p", "n_boot", 2, "-p", "n_trees", 20, "-p", "cv_repeats", 1, "-p", "n_jobs", 1]
@@ -34,6 +36,7 @@ def check_in_browser(page_file):
         page, requests = playwright.chromium.launch(executable_path=chromium).new_page(), []
         page.on("request", lambda request: requests.append(request.url))
         page.goto(page_file.as_uri())
+        page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
         assert [url for url in requests if not url.startswith("data:")] == [page_file.as_uri()]
         images = page.evaluate("[...document.images].map(i => i.alt.length > 20 && i.naturalWidth > 0)")
         assert len(images) >= 4 and all(images) and page.evaluate("document.scripts.length") == 0
@@ -54,7 +57,7 @@ def test_ist3_on_the_stand_in(tmp_path):
     page = (out / "report.html").read_text()
     captions, figures = re.findall("<caption>(.*?)</caption>", page), re.findall('base64,(.*?)"', page)
     assert len(captions) > 10 and all("[synthetic data]" in caption for caption in captions)
-    assert len(figures) == 9 and all(b"[synthetic data]" in base64.b64decode(figure) for figure in figures)
+    assert len(figures) == 14 and all(b"[synthetic data]" in base64.b64decode(figure) for figure in figures)
     assert "no verdict on agreement" in page and not re.search("agrees<|differs<|import ", page)
     assert pd.read_csv(out / "results.csv").note.str.contains("Synthetic data").all()
     details = json.loads((out / "run.json").read_text())
@@ -73,6 +76,19 @@ def test_new_project_renders_and_survives_failed_runs(tmp_path, command, monkeyp
     report = ["report", "notebooks/trial.ipynb", "--params", "parameters.yml", "--out", "reports/trial"]
     assert command(*report, *SMALL)[0] == 0
     assert "2,829 patients" in (project / "reports/trial/report.html").read_text()
+    page, word = (
+        (project / "reports/trial/report.html").read_text(),
+        docx.Document(project / "reports/trial/report.docx"),
+    )
+    assert len(word.tables) == page.count("<table>") and len(word.inline_shapes) == page.count("<img")
+    assert any("1 repeat of 5-fold" in p.text and "2 bootstrap resamples" in p.text for p in word.paragraphs)
+    assert re.findall('href="#(.*?)"', page) == re.findall('<h2 id="(.*?)"', page) != []
+    assert not re.search("cben|mbcb|M[123]\\b", re.sub('src=".*?"', "", page).partition("The tables of Hoogland")[0])
+    assert sorted(path.stem for path in project.glob("reports/trial/models/*")) == [
+        "Risk-model",
+        "Shrunk-regression",
+        "Splines",
+    ]
     (project / "README.md").write_text("mine")
     before = contents(project)
     for arguments, message in [
@@ -162,6 +178,10 @@ analyses:
     patient = str(rows.x2[7]).encode()
     assert not any(patient in path.read_bytes() for path in out.rglob("*") if path.is_file() and path.suffix != ".svg")
     check_in_browser(out / "plug-in/report.html")
+    assert "cannot be saved" in (out / "plug-in/report.html").read_text() and not (out / "plug-in/models").exists()
+    word = docx.Document(out / "plug-in/report.docx")
+    assert HOSTILE in {cell.text for table in word.tables for cell in table.columns[0].cells}
+    assert HOSTILE in il.load_model(out / "earnings/models/glm.json").coding.levels
 
 
 def test_simulation_notebook(tmp_path):
@@ -183,4 +203,4 @@ def test_notebooks_store_no_outputs():
         for path in ROOT.glob("notebooks/**/[!.]*.ipynb")
         if ".ipynb_checkpoints" not in path.parts
     ]
-    assert len(notebooks) == 6 and not any(cell.get("outputs") for notebook in notebooks for cell in notebook.cells)
+    assert len(notebooks) == 8 and not any(cell.get("outputs") for notebook in notebooks for cell in notebook.cells)

@@ -21,6 +21,12 @@ HOW_TO_GET = (
     " datashare_aug2015.sas7bdat in data/ (or pass -p data PATH), and run the report again."
 )
 _NUMBERS = {"age": "age", "nihss": "nihss", "randdelay": "delay"}
+_LABELS = {
+    "age": "Age",
+    "nihss": "Stroke severity (NIHSS)",
+    "delay": "Hours from onset",
+    "visible_infarct": "Visible infarct",
+}
 _ALTEPLASE, _CONTROL = ("rt-PA", "rtPA", "alteplase"), ("placebo", "control")
 _SUFFIXES = (".sas7bdat", ".dta", ".sav", ".csv", ".tsv", ".xlsx", ".parquet", ".dat")
 
@@ -73,6 +79,7 @@ def stroke_trial(y: np.ndarray, alteplase: np.ndarray, covariates: pd.DataFrame,
     arm = pd.Series(alteplase).map({1: "alteplase", 0: "control"})
     frame = covariates.assign(**{OUTCOME: y, "arm": arm})
     arguments: dict = {"outcome": OUTCOME, "outcome_is": "bad", "treatment": "arm", "covariates": list(covariates)}
+    arguments["labels"] = _LABELS
     return read_trial(frame, **arguments | options)
 
 

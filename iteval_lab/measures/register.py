@@ -148,7 +148,7 @@ def _e_for_benefit(case: Case) -> list[float]:
     return [*vars(distance).values(), *vars(margin).values()]
 
 
-_LINE = {"calibration_intercept": "Intercept", "calibration_slope": "Slope"}
+_LINE = {"calibration_intercept": "Calibration intercept", "calibration_slope": "Calibration slope"}
 _DECISIONS = {
     f"model_vs_{rule}": f"Model vs {rule.replace('_', ' ')}" for rule in ("opposite", "treat_all", "treat_none")
 }
@@ -162,13 +162,15 @@ _E = {
     f"e_for_benefit_{name}": f"E for benefit, {name.replace('q90', '90th percentile')}"
     for name in ("mean", "median", "q90")
 }
-_EXPECTED = {"mbcb_expected": "mbcb expected if the model were right"}
+_EXPECTED = {"mbcb_expected": "Model-based c-for-benefit, were the model right"}
 _FLAT = "Not defined: the reference gives everyone the same effect."
 
-_CBEN_DELTA = Measure(_cben_delta, {"cben_delta": "cben_delta"}, "performance")
-_CBEN_PPTE = Measure(_cben_ppte, {"cben_ppte": "cben_ppte"}, "performance", applies=_has_risks)
-_CBEN_Y0 = Measure(_cben_y0, {"cben_y0": "cben_y0"}, "performance")
-_MBCB = Measure(_mbcb, {"mbcb": "mbcb"}, "performance", _FLAT, uses_reference=True)
+_CBEN_DELTA = Measure(_cben_delta, {"cben_delta": "C-for-benefit"}, "performance")
+_CBEN_PPTE = Measure(
+    _cben_ppte, {"cben_ppte": "C-for-benefit, matched on covariates"}, "performance", applies=_has_risks
+)
+_CBEN_Y0 = Measure(_cben_y0, {"cben_y0": "C-for-benefit, matched on risk"}, "performance")
+_MBCB = Measure(_mbcb, {"mbcb": "Model-based c-for-benefit"}, "performance", _FLAT, uses_reference=True)
 _CALIBRATION = Measure(_line, _LINE, "performance", _CONSTANT, _has_risks, uses_reference=True)
 
 # The order of these is that of the values in a checkpoint.
@@ -222,3 +224,4 @@ _LISTED = [
 ]
 LABELS = {name: label for name, label, _ in _LISTED}
 TABLE_OF = {name: table for name, _, table in _LISTED}
+PAPER_LABELS = LABELS | {name: name for name in C_STATISTICS} | dict(zip(LINE, ("Intercept", "Slope"), strict=True))

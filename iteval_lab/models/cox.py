@@ -29,6 +29,11 @@ class Cox:
         check_flag("interactions", self.interactions)
 
     @property
+    def title(self) -> str:
+        """Its name in a report."""
+        return "Cox regression" if self.interactions else "Cox regression, no interactions"
+
+    @property
     def description(self) -> str:
         """The model in words."""
         return f"a Cox regression {'with' if self.interactions else 'without'} treatment interactions"

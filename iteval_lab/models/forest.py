@@ -25,6 +25,7 @@ class CausalForest:
     n_trees: int = 2000
     engine: str = "econml"
     uses_weights = True
+    title = "Causal forest"
 
     def __post_init__(self) -> None:
         check_whole("n_trees", self.n_trees, 1)

@@ -36,6 +36,11 @@ class GAM:
         check_whole("n_splines", self.n_splines, 4)
 
     @property
+    def title(self) -> str:
+        """Its name in a report."""
+        return "Splines" if self.interactions else "Splines, no interactions"
+
+    @property
     def description(self) -> str:
         """The model in words."""
         return f"a spline regression {'with' if self.interactions else 'without'} treatment interactions"

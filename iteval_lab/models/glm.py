@@ -33,6 +33,13 @@ class GLM:
             raise ItevalError("shrink acts on the interactions, and this model has none. Leave out one of the two.")
 
     @property
+    def title(self) -> str:
+        """Its name in a report."""
+        return (
+            "Shrunk regression" if self.shrink else "Regression" if self.interactions else "Regression, no interactions"
+        )
+
+    @property
     def description(self) -> str:
         """The model in words."""
         return (
@@ -73,6 +80,7 @@ class RiskModel:
     """
 
     uses_weights = True
+    title = "Risk model"
     description = "a regression in which the effect varies only with baseline risk"
 
     def fit(self, trial: Trial, seed: int = 0) -> FittedModel:

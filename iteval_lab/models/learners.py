@@ -20,6 +20,7 @@ class SLearner:
 
     estimator: Any
     uses_weights = True
+    title = "S-learner"
 
     def fit(self, trial: Trial, seed: int = 0) -> FittedModel:
         """Fit a clone of the estimator."""
@@ -39,6 +40,7 @@ class TLearner:
 
     estimator: Any
     uses_weights = True
+    title = "T-learner"
 
     def fit(self, trial: Trial, seed: int = 0) -> FittedModel:
         """Fit a clone of the estimator on each arm."""

@@ -21,6 +21,8 @@ from iteval_lab.reading.selection import Named, complete, entries, in_subset, un
 from iteval_lab.reading.words import fold, tidy
 from iteval_lab.trial import About, Trial
 
+_UNITS = ("hours", "days", "weeks", "months", "years")
+
 
 def assemble(options: Any, predicted: Sequence[str]) -> tuple[Trial, list[Any]]:
     """The trial, and the `predicted` columns for its patients."""
@@ -209,7 +211,8 @@ def _outcome_name(
         name += f" = {_names(column, events, keep)}"
     if options.time is None or not isinstance(options.horizon, numbers.Real):
         return name
-    until = f"{float(options.horizon):g} ({labels.get(options.time, options.time)})"
+    unit, horizon = fold(labels.get(options.time, options.time)), f"{float(options.horizon):g}"
+    until = f"{horizon} {unit}" if unit in _UNITS else f"time {horizon}"
     return f"time free of {name}, up to {until}" if options.estimand == "rmst" else f"{name} by {until}"
 
 

@@ -19,11 +19,13 @@ class Notes:
     """How the data were read. `alert` also warns."""
 
     lines: list[str] = field(default_factory=list)
+    silent: bool = False
 
     def alert(self, text: str) -> None:
         """Note something that the user must not miss."""
         self.lines.append(text)
-        warn(text)
+        if not self.silent:
+            warn(text)
 
 
 def chosen(column: Column, wanted: Any, option: str, notes: Notes) -> list[int]:

@@ -12,13 +12,14 @@ import pandas as pd
 
 from iteval_lab.errors import ItevalError, reason, unknown, warn
 from iteval_lab.measures.register import UNITLESS
+from iteval_lab.results import benefit, tables
 from iteval_lab.results.rows import VALIDATIONS, Group, Line, Row
-from iteval_lab.results.tables import TABLES
 from iteval_lab.results.verdict import finding, verdict
 from iteval_lab.table import Table
 from iteval_lab.trial import Predictions, Trial
 
-_SHOWN = ("performance", "decision", "evidence")
+TABLES = benefit.TABLES | tables.TABLES
+_SHOWN = ("overall", "evidence", "performance", "decision", "sites")
 
 
 def _packed(fit: object) -> bytes | None:
@@ -30,7 +31,7 @@ def _packed(fit: object) -> bytes | None:
 
 
 class Result:
-    """Estimates, the replicates behind them, and how they were made. It shows as the paper's tables.
+    """Estimates, the replicates behind them, and how they were made. It shows as its main tables.
 
     Attributes:
         trial: The development trial or, after `evaluate`, the trial evaluated.
@@ -55,7 +56,9 @@ class Result:
         models: Mapping[str, Any] | None = None,
         groups: Sequence[Group] = (),
         sites: Sequence[tuple[str, Row]] = (),
+        effects: Any = None,
     ) -> None:
+        self._effects = effects
         self.models, self._groups, self._sites = dict(models or {}), groups, sites
         self._replicates, self._curves = replicates, curves
         self.trial, self.external, self.predictions = trial, external, dict(predictions)
@@ -83,6 +86,14 @@ class Result:
     def __setstate__(self, state: dict[str, Any]) -> None:
         models = {name: cloudpickle.loads(fit) for name, fit in state["models"].items() if fit is not None}
         self.__dict__.update(state, models=models)
+
+    def _name(self, model: str) -> str:
+        titles = self.settings.get("titles", {})
+        pairs = {f"{b} - {a}": f"{titles[b]} minus {titles[a]}" for a in titles for b in titles}
+        return titles.get(model) or pairs.get(model, model)
+
+    def _shown(self) -> list[Table]:
+        return [table for table in (TABLES[name](self) for name in _SHOWN) if table.rows]
 
     def _digits(self, measure: str) -> int:
         return 3 if measure in UNITLESS else self.trial.kind.digits(self.trial.y)
@@ -120,6 +131,11 @@ class Result:
         return pd.DataFrame(points, columns=["model", "validation", "curve", "x", "y", "lower", "upper"])
 
     @property
+    def overall(self) -> pd.DataFrame:
+        """Columns measure, estimate, lower and upper: treated against control in `trial`, plain and adjusted."""
+        return self._effects.overall.copy()
+
+    @property
     def sites(self) -> pd.DataFrame:
         """Columns site, model, measure, estimate, lower and upper: each site, judged by models developed without it."""
         rows = [(site, row.model, *row[2:6]) for site, row in self._sites]
@@ -151,10 +167,8 @@ class Result:
         return table
 
     def __repr__(self) -> str:
-        tables = [repr(self.table(name)) for name in _SHOWN if name in self.tables]
-        return "\n\n".join([*tables, *(fill(text, 100) for text in (self.verdict[0], *self.notes))])
+        return "\n\n".join([*map(repr, self._shown()), *(fill(text, 100) for text in (self.verdict[0], *self.notes))])
 
     def _repr_html_(self) -> str:
-        tables = [self.table(name).to_html() for name in _SHOWN if name in self.tables]
         texts = [f'<p class="tex2jax_ignore mathjax_ignore">{escape(t)}</p>' for t in (self.verdict[0], *self.notes)]
-        return "".join(tables + texts)
+        return "".join([*(table.to_html() for table in self._shown()), *texts])

@@ -14,7 +14,7 @@ VALIDATIONS = {
     "new_site": "A new site, prediction interval",
     "external": "External",
 }
-HELD_OUT = ("cross_validated", "internal_external", "external")
+HELD_OUT, BY_SITE = ("cross_validated", "external"), ("internal_external", "new_site")
 
 
 class Row(NamedTuple):
@@ -55,3 +55,4 @@ class Group(NamedTuple):
     observed: float
     se: float
     means: Sequence[float]
+    validation: str = "cross_validated"

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from iteval_lab.errors import listing
-from iteval_lab.measures.register import C_STATISTICS, COMPARED, LABELS, LINE, TABLE_OF
-from iteval_lab.results.rows import HELD_OUT, VALIDATIONS
+from iteval_lab.measures.register import C_STATISTICS, COMPARED, LABELS, LINE, PAPER_LABELS, TABLE_OF
+from iteval_lab.results.rows import BY_SITE, HELD_OUT, VALIDATIONS
 from iteval_lab.table import Table, with_interval
 
 if TYPE_CHECKING:
@@ -50,15 +50,26 @@ def _letter(i: int) -> str:
 def _by_measure(result: "Result", name: str, title: str, guide: str, validations: Sequence[str]) -> Table:
     """A column per model or pair, a row for each measure of the table `name`, and a subheading per validation."""
     paired = name == "differences"
-    measures = COMPARED if paired else [measure for measure in LABELS if TABLE_OF[measure] == name]
+    measures = COMPARED if paired else [measure for measure in LABELS if TABLE_OF[measure] == name or name == "sites"]
     models = list(dict.fromkeys(row.model for row in result._rows if (row.model not in result.predictions) == paired))
     cells, rows = _Cells(result), []
     present = {(row.validation, row.measure) for row in result._rows if row.model in models}
-    for validation in validations:
+    for validation in (v for v in validations if (v in BY_SITE) == (name == "sites")):
         shown = [measure for measure in measures if (validation, measure) in present]
         rows += [[VALIDATIONS[validation]]] * bool(shown)
         rows += [[LABELS.get(m, m), *(cells(model, validation, m) for model in models)] for m in shown]
-    return cells.table(title, ["", *models], rows, guide)
+    return cells.table(
+        title,
+        ["", *(models if name == "decision" else map(result._name, models))],
+        rows,
+        guide + _key(result) * (name == "decision"),
+    )
+
+
+def _key(result: "Result") -> str:
+    """The paper's own tables keep the models' labels."""
+    names = [f"{model}: {result._name(model)}" for model in result.predictions if result._name(model) != model]
+    return f" {'; '.join(names)}." * bool(names)
 
 
 def _performance(result: "Result") -> Table:
@@ -66,15 +77,22 @@ def _performance(result: "Result") -> Table:
     measures = [m for m in (*C_STATISTICS, *line) if any(row.measure == m for row in result._rows)]
     cells, rows = _Cells(result), []
     judged = {row.validation for row in result._rows if row.measure in measures and row.model in result.predictions}
+    judged -= set(BY_SITE)
     for validation in (validation for validation in VALIDATIONS if validation in judged):
         rows.append([VALIDATIONS[validation]])
         rows += [[model, *(cells(model, validation, m) for m in measures)] for model in result.predictions]
     guide = (
         "The c-statistics (cben, mbcb) say how well patients are ranked by benefit: 0.5 is chance. Effects of the right"
-        " size have intercept 0 and slope 1; a slope below 1 means that they vary too much."
+        " size have intercept 0 and slope 1; a slope below 1 means that they vary too much. mbcb and the line lean on a"
+        " reference, so the finding does not rest on them."
     )
     guide += " In parentheses, 95% intervals." * any("(" in cell for row in rows for cell in row[1:])
-    return cells.table("Discrimination and calibration", ["Model", *(LABELS.get(m, m) for m in measures)], rows, guide)
+    return cells.table(
+        "Discrimination and calibration",
+        ["Model", *(PAPER_LABELS.get(m, m) for m in measures)],
+        rows,
+        guide + _key(result),
+    )
 
 
 def _decision(result: "Result") -> Table:
@@ -106,6 +124,15 @@ def _evidence(result: "Result") -> Table:
         " parentheses, 95% intervals."
     )
     return _by_measure(result, "evidence", "What the finding rests on", guide, result._ran(*HELD_OUT))
+
+
+def _sites(result: "Result") -> Table:
+    guide = (
+        "Each site is judged by models developed without it, and the sites are pooled by random effects. In"
+        " parentheses,"
+        " 95% intervals: first for the mean over sites, then for the true value in a new one."
+    )
+    return _by_measure(result, "sites", "Leaving out one site at a time", guide, BY_SITE)
 
 
 def _ranking(result: "Result") -> Table:
@@ -142,4 +169,6 @@ def _differences(result: "Result") -> Table:
     return replace(table, header=["", "Difference"], rows=rows)
 
 
-TABLES = {f.__name__[1:]: f for f in (_evidence, _performance, _decision, _risk, _ranking, _further, _differences)}
+TABLES = {
+    f.__name__[1:]: f for f in (_evidence, _performance, _decision, _risk, _ranking, _further, _differences, _sites)
+}

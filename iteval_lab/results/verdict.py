@@ -1,12 +1,12 @@
 """The finding in plain words, made from held-out numbers and no stronger than they allow."""
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from iteval_lab.errors import listing
 from iteval_lab.measures.register import GAINS
 from iteval_lab.results.rows import Row
-from iteval_lab.table import number
+from iteval_lab.table import number, p_text
 
 if TYPE_CHECKING:
     from iteval_lab.results.result import Result
@@ -76,7 +76,9 @@ def verdict(result: "Result") -> list[str]:
             " that personalising helps. Use cross-validation or an independent trial."
         ]
     where = "In the validation trial" if test == "external" else "In cross-validation"
-    passed = listing(model for model in result.predictions if (helps if word == "helps" else ranks)(result, model))
+    passed = _and(
+        result._name(model) for model in result.predictions if (helps if word == "helps" else ranks)(result, model)
+    )
     ranked = f"{where}, {passed} ranked patients by benefit better than chance"
     better = "a higher net benefit" if result.settings["threshold"] else "better outcomes"
     answer = {
@@ -94,22 +96,28 @@ def verdict(result: "Result") -> list[str]:
     return [opening + answer, *(_paragraph(result, model, test) for model in result.predictions)]
 
 
+def _and(names: Iterable[str]) -> str:
+    *others, last = list(names) or [""]
+    return f"{('; ' if any(',' in name for name in others) else ', ').join(others)} and {last}" if others else last
+
+
 def _paragraph(result: "Result", model: str, test: str) -> str:
+    name = result._name(model)
     p, c, slope = (result._row(model, test, measure) for measure in ("heterogeneity_p", "cben_delta", "benefit_slope"))
     if not _sound(p):
-        sentences = [f"The ranking by {model} could not be tested reliably; see the notes to the tables."]
+        sentences = [f"The ranking by {name} could not be tested reliably; see the notes to the tables."]
     elif math.isnan(slope.estimate):
-        sentences = [f"{model} predicts the same benefit for everyone."]
+        sentences = [f"{name} predicts the same benefit for everyone."]
     else:
         shown = f"{'ranks patients' if ranks(result, model) else 'was not shown to rank'} better than chance"
-        p_text = "p < 0.001" if p.estimate < 0.001 else f"p = {p.estimate:.3f}"
+        tested = p_text(p.estimate)
         if _level(result) <= p.estimate < LEVEL:
-            p_text += f", against {_level(result):.3f} for {len(result.predictions)} models"
+            tested += f", against {_level(result):.3f} for {len(result.predictions)} models"
         sentences = [
-            f"{model} {shown} ({p_text}; c-for-benefit {number(c.estimate, 2)}, where 0.5 is chance).",
+            f"{name} {shown} ({tested}; c-for-benefit {number(c.estimate, 2)}, where 0.5 is chance).",
             on_size(slope),
         ]
-    gains = [result._row(model, test, name) for name in GAINS]
+    gains = [result._row(model, test, gain) for gain in GAINS]
     if all(map(_sound, gains)):
         kind, threshold = result.trial.kind, result.settings["threshold"]
         everyone, nobody = (in_units(result, *row[3:6]) for row in gains)

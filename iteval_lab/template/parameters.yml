@@ -16,12 +16,24 @@ covariates: [age, distvct]  # measured before randomisation
 # missing_codes: {status: [0, 9]}
 # missing: impute           # drop (the default), impute or error
 # subset: {country: UK}
+# recode: {diabetes: {"": "no"}}   # what cells as written become
+# labels: {distvct: Distance}     # what tables and figures call a column
 
-# The models, each with a label of your choice.
+# The design, if it is not a simple trial.
+# patient: id               # refuses a patient who has several rows
+# time: days                # with horizon, for a censored outcome; outcome is then the status
+# horizon: 730
+# strata: period            # where the allocation ratio differed
+# cluster: ward             # what was randomised
+# site: country             # each is left out in turn
+
+# The models, each with a label of your choice. For a censored outcome there is also cox.
 models:
-  Constant: {model: gam, interactions: false}
+  Risk model: risk
+  Shrunk regression: {model: glm, shrink: true}
   Splines: gam
-  Forest: forest
+  Causal forest: forest
+engine: compiled
 
 # External validation, in a second file, in other rows of the first, or both.
 # external: data/second_trial.csv
@@ -30,8 +42,11 @@ models:
 # To judge existing predictions instead, remove models and name their columns.
 # g0: risk_control
 # g1: risk_treated
+# Or name a saved model.
+# model: reports/trial/models/Splines.json
 
-preset: quick               # use paper (1000 resamples, 2000 trees) for numbers to publish
+n_boot: 200                 # resamples; use 1000 for numbers to publish
+n_trees: 500                # and 2000 trees
 seed: 1
 
 # Several analyses, each changing some of the above, under one index page.

@@ -2,6 +2,7 @@
 
 import dataclasses
 import numbers
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,8 @@ from iteval_lab.errors import ItevalError, check_number, check_whole
 from iteval_lab.models import Model
 from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.references import Reference
+
+_CODE_NAME = re.compile(r"M\d|glm|gam|risk|cox|forest|[st]_learner|CausalForest|RiskModel")
 
 
 def check_common(trial: Trial, n_boot: int, seed: int, threshold: float) -> None:
@@ -80,3 +83,14 @@ def for_predictions(reference: Any, trial: Trial) -> Reference:
     if not isinstance(reference, Predictions):
         check_is_model(reference)
     return Reference(reference, nesting=not trial.matrix.shape[1])
+
+
+def titles(models: Mapping[str, Any]) -> dict[str, str]:
+    """What sentences and figures call each model: its label, unless that is a code name such as M2 or gam."""
+    coded = {label: getattr(model, "title", label) for label, model in models.items() if _CODE_NAME.fullmatch(label)}
+    named = {label: title if isinstance(title := coded.get(label), str) else label for label in models}
+    taken = list(named.values())
+    return {
+        label: f"{title} ({label})" if taken.count(title) > 1 and title != label else title
+        for label, title in named.items()
+    }

@@ -9,6 +9,8 @@ import numpy as np
 
 from iteval_lab.design import Z95
 from iteval_lab.measures.register import DECISIONS, EXTERNAL, NET_BENEFITS, UNRESAMPLED
+from iteval_lab.outcomes import CONTINUOUS
+from iteval_lab.results.rows import Row
 from iteval_lab.running.checkpoint import describe, describe_predictions
 from iteval_lab.running.runner import stream
 from iteval_lab.trial import Predictions, Trial
@@ -18,6 +20,8 @@ from iteval_lab.validation.held_out import add_evidence, resampled
 from iteval_lab.validation.record import Record, collect, thresholds_for
 from iteval_lab.validation.references import Attempted, Cases, Reference
 
+_HEAVY_TAILS = 7  # the kurtosis of errors beyond which resamples miss those that did not happen to occur
+_NO_INTERVAL = "No interval: a few very large errors decide this number, and resampling would understate its doubt."
 _OVERLAP = "Warning: the external trial shares patients with the development trial, so it flatters the models."
 
 
@@ -100,10 +104,27 @@ class External:
                         ]
                     row = row._replace(lower=limits[0], upper=limits[1], mc_se=_limit_error(values.good))
             rows.append(row)
+        rows = [self._mended(row, rows) for row in rows]
         overlap = _OVERLAP * (self.validation == "external" and not self.held_out)
         rows = [row.noted(overlap) for row in with_derived(rows, point.curves, self.trial)]
         fits = {"the trial evaluated": [point], "resamples of that trial": records}
-        return Findings(self.trial, rows, point.curves, fits, records, point.groups)
+        return Findings(
+            self.trial, rows, point.curves, fits, records, [g._replace(validation="external") for g in point.groups]
+        )
+
+    def _mended(self, row: Row, rows: Sequence[Row]) -> Row:
+        """The row, with other limits where plain percentiles do not cover."""
+        if row.model not in self.predictions or math.isnan(row.lower):
+            return row
+        if row.measure == "cben_ppte":  # loose pairs differ in risk, which lifts it; cben_delta errs the other way
+            floor = next(other.lower for other in rows if other[:3] == (*row[:2], "cben_delta"))
+            return row._replace(lower=np.fmin(row.lower, floor))
+        if row.measure in CONTINUOUS.measures:
+            own = self.predictions[row.model]
+            errors = (self.trial.y - np.choose(self.trial.treatment, [own.g0, own.g1]))[self.trial.weights > 0]
+            if np.mean(errors**4) > _HEAVY_TAILS * np.mean(errors**2) ** 2:
+                return row._replace(lower=math.nan, upper=math.nan, mc_se=math.nan).noted(_NO_INTERVAL)
+        return row
 
 
 def _limit_error(values: np.ndarray) -> float:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from iteval_lab.effects import Effects
 from iteval_lab.errors import listing, warn
 from iteval_lab.measures.register import GAINS, MARGIN, SAME_EFFECT
 from iteval_lab.results.result import Result
@@ -64,7 +65,8 @@ def gather(
     numbered = (pair for part in parts for pair in enumerate(part.records))
     replicates = [(v.model, i, *v[1:4]) for i, record in numbered for v in record.values if "/" not in v.measure]
     external = parts[-1].trial if any(row.validation == "external" for row in rows) and len(parts) > 1 else None
-    more["groups"] = next((part.groups for part in reversed(parts) if part.groups), ())  # from the sternest test
+    more["groups"] = [group for part in parts for group in part.groups]
+    more["effects"] = Effects(parts[0].trial, settings["seed"])
     more["sites"] = [site for part in parts for site in part.sites]
     curves = [line for part in parts for line in part.curves]
     return Result(rows, replicates, curves, notes, parts[0].trial, external, predictions, settings, **more)

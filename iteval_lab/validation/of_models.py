@@ -24,6 +24,7 @@ from iteval_lab.validation.arguments import (
     name_of,
     named_reference,
     sizes,
+    titles,
 )
 from iteval_lab.validation.bootstrap import Bootstrap, check_resamples
 from iteval_lab.validation.cross_validation import CrossValidation
@@ -117,6 +118,7 @@ def validate(
     flexible = [name for name, model in named.items() if name in leaky or isinstance(model, _LEARNERS)]
     settings = {
         "models": {name: name_of(model) for name, model in named.items()},
+        "titles": titles(named),
         "descriptions": {name: in_words(model) for name, model in named.items()},
         "reference": NESTING if reference is None else name_of(chosen) if chosen else "each model, refitted",
         "common_reference": _COMMON if reference is None else name_of(chosen or GLM()),

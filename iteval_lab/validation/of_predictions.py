@@ -1,7 +1,7 @@
 """`evaluate`: judge predictions that were made anywhere."""
 
 import os
-from collections.abc import Mapping
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -24,7 +24,7 @@ _FIXED = "The reference was given as predictions, so the intervals leave out its
 
 def evaluate(
     trial: Trial,
-    predictions: Predictions | Mapping[str, Predictions],
+    predictions: Any,
     reference: Model | Predictions | None = None,
     *,
     n_boot: int = 1000,
@@ -40,7 +40,8 @@ def evaluate(
 
     Args:
         trial: The patients.
-        predictions: One set, or several by name. Effects alone get every measure that needs no predicted risks.
+        predictions: One set, or several by name; a model from `load_model` stands for its own. Effects
+            alone get every measure that needs no predicted risks.
         reference: The model to fit on `trial` and on each resample, or its fixed predictions. By default it is
             the nesting reference: `GLM()` on the covariates and the predictions themselves.
         held_out: False if the predictions come from a model fitted on these patients. The results are then called
@@ -51,7 +52,10 @@ def evaluate(
     check_common(trial, n_boot, seed, threshold)
     check_flag("held_out", held_out)
     runner, notes = Runner(n_jobs, checkpoint, scheduler, progress), []
-    named = {k: check_predictions(v, trial) for k, v in labelled(predictions, "predictions", "predictions").items()}
+    given = labelled(predictions, "predictions", "saved model" if hasattr(predictions, "for_trial") else "predictions")
+    named = {
+        k: check_predictions(v.for_trial(trial) if hasattr(v, "for_trial") else v, trial) for k, v in given.items()
+    }
     seen = [name for name, own in named.items() if own.apparent]
     if held_out and 0 < len(seen) < len(named):
         raise ItevalError(f"{listing(seen)} was fitted on these patients, unlike the rest. Evaluate it separately.")
@@ -72,4 +76,5 @@ def evaluate(
         )
     settings = {"models": dict.fromkeys(named, "existing predictions"), **sizes(threshold, n_boot=n_boot, seed=seed)}
     settings |= dict.fromkeys(("reference", "common_reference"), NESTING if reference is None else name_of(reference))
+    settings["descriptions"] = {name: own.description for name, own in given.items() if hasattr(own, "for_trial")}
     return gather([found._replace(notes=[*notes, *found.notes])], named, settings | {"nesting": reference is None})

@@ -34,7 +34,20 @@ def notebook_html(notebook: NotebookNode) -> str:
         if cell.cell_type == "markdown":
             parts.append(str(_markdown(cell.source)))
         parts += [_output(output, cell.metadata.get("alt", "Figure")) for output in cell.get("outputs", ())]
-    return document("\n".join(parts))
+    return document(_with_contents("\n".join(parts)))
+
+
+def _with_contents(body: str) -> str:
+    """The body with a link to each of its sections, if it has several."""
+    headings: list[str] = []
+
+    def anchored(found: re.Match[str]) -> str:
+        headings.append(re.sub(r"<[^>]*>", "", found[1]))
+        return f'<h2 id="section-{len(headings)}">{found[1]}</h2>'
+
+    body = re.sub(r"<h2>(.*?)</h2>", anchored, body)
+    links = "".join(f'<a href="#section-{i}">{text}</a>' for i, text in enumerate(headings, start=1))
+    return f'<nav aria-label="Contents">{links}</nav>\n{body}' if len(headings) > 2 else body
 
 
 def _output(output: NotebookNode, alt: str) -> str:

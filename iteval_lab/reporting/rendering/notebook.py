@@ -19,6 +19,7 @@ from iteval_lab.reporting import folders
 from iteval_lab.reporting.rendering.document import notebook_html
 from iteval_lab.reporting.rendering.kernel import execute
 from iteval_lab.reporting.rendering.parameters import checked, declared
+from iteval_lab.reporting.rendering.word import write_word
 
 FORMAT_VERSION = 1
 NOTEBOOKS = ("ist3", "trial", "simulation")
@@ -65,9 +66,11 @@ def render(
             source, given, {folders.OUT: staging, folders.CHECKPOINT: str(out.resolve() / ".checkpoint")}
         )
         _strip_run_details(executed)
-        (stage / "report.html").write_text(notebook_html(executed), encoding="utf-8")
+        (stage / "report.html").write_text(page := notebook_html(executed), encoding="utf-8")
         nbformat.write(executed, stage / "report.ipynb")
         details = _read_json(stage / folders.DETAILS)
+        if details:  # the notebook saved a report
+            write_word(page, stage)
         (stage / folders.DETAILS).unlink(missing_ok=True)
         run = {
             "format_version": FORMAT_VERSION,

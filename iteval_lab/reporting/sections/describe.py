@@ -7,14 +7,10 @@ import numpy as np
 import pandas as pd
 
 from iteval_lab.results.result import Result
-from iteval_lab.table import Table, number, with_interval
+from iteval_lab.table import Table, number, short, with_interval
 from iteval_lab.trial import About, Predictions, Trial, benefit_sign
 
 _HOW = "Median (quartiles), or number (percentage)."
-
-
-def _short(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.3g}"
 
 
 def summary(values: pd.Series | np.ndarray, is_share: bool) -> str:
@@ -24,7 +20,7 @@ def summary(values: pd.Series | np.ndarray, is_share: bool) -> str:
     if is_share:
         return f"{values.sum():,.0f} ({values.mean():.0%})"
     median, low, high = np.quantile(values, [0.5, 0.25, 0.75])
-    return f"{_short(median)} ({_short(low)} to {_short(high)})"
+    return f"{short(median)} ({short(low)} to {short(high)})"
 
 
 def variables(covariates: pd.DataFrame, about: About) -> Iterator[tuple[str, np.ndarray, bool]]:
@@ -97,11 +93,16 @@ def predictions_table(result: Result) -> Table:
     """The spread of each model's effects, whom it would treat, and how far the models agree."""
     digits = result.trial.kind.digits(result.trial.y)
     rows = [
-        [model, with_interval(*effect_quantiles(own), digits=digits), summary(would_treat(result, model), True)]
+        [
+            result._name(model),
+            with_interval(*effect_quantiles(own), digits=digits),
+            summary(would_treat(result, model), True),
+        ]
         for model, own in result.predictions.items()
     ]
     notes = [
-        f"{a} and {b} give the same advice for {np.mean(would_treat(result, a) == would_treat(result, b)):.0%} of "
+        f"{result._name(a)} and {result._name(b)} give the same advice for"
+        f" {np.mean(would_treat(result, a) == would_treat(result, b)):.0%} of "
         f"patients; their predictions of the outcome have a Spearman correlation of {number(rho)}."
         for (a, b), rho in risk_correlations(result).items()
     ]

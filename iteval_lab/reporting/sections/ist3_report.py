@@ -9,9 +9,9 @@ import numpy as np
 from iteval_lab.datasets import ist3_stand_in, published, read_ist3
 from iteval_lab.datasets.ist3 import HOW_TO_GET, find_ist3, fingerprint, is_ist3
 from iteval_lab.errors import ItevalError, warn
-from iteval_lab.measures.register import LABELS
+from iteval_lab.measures.register import PAPER_LABELS
 from iteval_lab.reporting.sections import describe
-from iteval_lab.reporting.sections.page import Html, paragraph, section
+from iteval_lab.reporting.sections.page import Html, folded, paragraph, section
 from iteval_lab.reporting.sections.trial_report import TrialReport
 from iteval_lab.results.result import Result
 from iteval_lab.results.rows import VALIDATIONS
@@ -50,7 +50,7 @@ class Ist3Report(TrialReport):
     def __init__(self, result: Result) -> None:
         if tuple(result.predictions) != _MODELS:
             raise ItevalError("The comparison with the paper needs its models, named M1, M2 and M3. Use TrialReport.")
-        super().__init__(result, "'nihss' is stroke severity, and 'delay' the hours from onset to randomisation.")
+        super().__init__(result)
         self._real = is_ist3(result.trial)
         self._rows = result.to_frame().set_index(["model", "validation", "measure"]).sort_index()
 
@@ -104,12 +104,14 @@ class Ist3Report(TrialReport):
             }
             for v, rows in published.PERFORMANCE.items()
         }
-        header = ["", *(LABELS.get(measure, measure) for measure in columns)]
+        header = ["", *(PAPER_LABELS.get(measure, measure) for measure in columns)]
         yield "performance", self._beside("Discrimination and calibration, beside the paper", header, performance, [])
 
         def per_model(validation: str, values: dict) -> dict[str, list]:
             return {
-                LABELS[measure]: [self._cell(m, validation, measure, k) for m, k in zip(_MODELS, known, strict=True)]
+                PAPER_LABELS[measure]: [
+                    self._cell(m, validation, measure, k) for m, k in zip(_MODELS, known, strict=True)
+                ]
                 for measure, known in values.items()
             }
 
@@ -130,7 +132,8 @@ class Ist3Report(TrialReport):
         benefits = result.predictions["M2"].effect < 0
         same_sign = np.mean(benefits == (result.predictions["M3"].effect < 0))
         lowest = min(describe.risk_correlations(result).values())
-        odds = (_adjusted_odds_ratio(result.trial), published.ADJUSTED_ODDS_RATIO)
+        of_bad = result.overall.set_index("measure").loc["adjusted_odds_ratio", ["estimate", "upper", "lower"]]
+        odds = (tuple(1 / of_bad), published.ADJUSTED_ODDS_RATIO)
         rows = [
             ["Adjusted odds ratio, alive and independent", *(with_interval(*own, digits=2) for own in odds)],
             ["Lowest Spearman correlation of risks", number(lowest), f"above {published.LOWEST_SPEARMAN}"],
@@ -141,7 +144,11 @@ class Ist3Report(TrialReport):
         ):
             rows += [[heading], ["Patients", f"{group.sum():,}", published.PROFILE["patients"][side]]]
             rows += [
-                [name, describe.summary(values[group], name == "visible_infarct"), published.PROFILE[name][side]]
+                [
+                    result.trial.about.label(name),
+                    describe.summary(values[group], name == "visible_infarct"),
+                    published.PROFILE[name][side],
+                ]
                 for name, values in covariates.items()
             ]
         header = ["", "Synthetic" if result.synthetic else "Computed", "Published for IST-3"]
@@ -168,16 +175,10 @@ class Ist3Report(TrialReport):
         note = "A file counts as IST-3 only if the first two rows match. Published: Lancet 2012 and Lancet Neurol 2015."
         tables["fingerprint"] = Table("Fingerprint", header, counts, [note], self.result.synthetic)
         return section(
-            "Beside the paper", lead, *(self._page.table(f"paper_{k}", table) for k, table in tables.items())
+            "Beside the paper",
+            lead,
+            folded(
+                "Each value beside the published one",
+                *(self._page.table(f"paper_{k}", table) for k, table in tables.items()),
+            ),
         )
-
-
-def _adjusted_odds_ratio(trial: Trial) -> tuple[float, float, float]:
-    """The trial's own primary analysis: linear in the covariates, for the good outcome."""
-    from statsmodels.genmod.families import Binomial
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    design = np.column_stack([trial.treatment, np.ones(len(trial)), trial.matrix])
-    fit = GLM(1 - trial.y, design, Binomial()).fit()
-    estimate, lower, upper = np.exp([fit.params[0], *fit.conf_int()[0]])
-    return estimate, lower, upper

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import platform
+import re
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -40,6 +41,11 @@ def section(heading: str, *parts: str) -> Html:
     return Html(f"<h2>{escape(heading)}</h2>{''.join(parts)}" if any(parts) else "")
 
 
+def folded(summary: str, *parts: str) -> str:
+    """Detail that the reader opens; nothing if all the parts are empty."""
+    return f"<details><summary>{escape(summary)}</summary>{''.join(parts)}</details>" if any(parts) else ""
+
+
 def paragraph(text: str, kind: str = "") -> str:
     """A paragraph; `kind` is a class of the style sheet."""
     return f'<p class="{kind}">{escape(text)}</p>' if text else ""
@@ -49,6 +55,17 @@ def bullets(items: Iterable[str]) -> str:
     """A list of the items that are not empty."""
     listed = "".join(f"<li>{escape(item)}</li>" for item in items if item)
     return f"<ul>{listed}</ul>" if listed else ""
+
+
+def file_names(labels: Iterable[str]) -> dict[str, str]:
+    """A distinct name for each label, safe on any disk."""
+    names: dict[str, str] = {}
+    for i, label in enumerate(labels, start=1):
+        name = re.sub(r"[^\w-]+", "-", label).strip("-")[:60]
+        while not name or name.casefold() in map(str.casefold, names.values()):
+            name = f"{name or 'model'}-{i}"
+        names[label] = name
+    return names
 
 
 def package_versions() -> dict[str, str]:
@@ -84,13 +101,16 @@ class Page:
         draw(figure)
         with matplotlib.rc_context(_SAVING), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            for suffix, metadata in (("svg", {"Date": None}), ("pdf", {"CreationDate": None})):
-                figure.savefig(stored := io.BytesIO(), format=suffix, metadata=metadata)
+            for suffix, metadata in (("svg", {"Date": None}), ("pdf", {"CreationDate": None}), ("png", {})):
+                figure.savefig(stored := io.BytesIO(), format=suffix, metadata=metadata, dpi=200)
                 self._files[f"figures/{name}.{suffix}"] = stored.getvalue()
         source = f"data:image/svg+xml;base64,{base64.b64encode(self._files[f'figures/{name}.svg']).decode()}"
-        image = f'<img src="{source}" alt="{escape(caption)}">'
-        width = "wide" if size[0] > 6 else "half"
-        return f'<figure class="{width}">{image}<figcaption>{escape(caption)}</figcaption></figure>'
+        image = f'<img src="{source}" alt="{escape(caption)}" data-file="figures/{name}.png">'
+        return f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>"
+
+    def keep(self, name: str, content: bytes) -> None:
+        """Keep a file to be saved with the report."""
+        self._files[name] = content
 
     def save(
         self, folder: str | os.PathLike[str] | None, frames: Mapping[str, pd.DataFrame], details: Mapping[str, Any]
@@ -106,7 +126,7 @@ class Page:
             (target / name).write_bytes(content)
 
 
-def how_it_was_run(facts: Mapping[str, object]) -> Html:
+def how_it_was_run(facts: Mapping[str, object], *parts: str) -> Html:
     """The closing section."""
     software = ", ".join(f"{name} {number}" for name, number in package_versions().items())
     methods = "Hoogland, Efthimiou, Nguyen and Debray, Statistics in Medicine 2024, doi 10.1002/sim.10186"
@@ -114,4 +134,4 @@ def how_it_was_run(facts: Mapping[str, object]) -> Html:
     items = "".join(
         f"<dt>{escape(key)}</dt><dd>{escape(str(value))}</dd>" for key, value in every.items() if value != ""
     )
-    return section("How it was run", f"<dl>{items}</dl>")
+    return section("How it was run", *parts, f"<dl>{items}</dl>")

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from iteval_lab.measures.register import LABELS, LINE
+from iteval_lab.measures.register import LINE, PAPER_LABELS
 from iteval_lab.reporting.sections.style import GUIDE, finish, point_style
 from iteval_lab.results.rows import VALIDATIONS
 
@@ -20,11 +20,17 @@ def validation_name(validation: str) -> str:
 def _panel(summary: pd.DataFrame, measures: tuple[str, ...], errors: bool, ax: Axes) -> list:
     """Mean ± 1 SD for each measure and size: of the errors, or of the estimates and their truth."""
     columns = [
-        (LABELS.get(m, m), m, "bias", "error_sd") if errors else (LABELS.get(m, m), m, "estimate_mean", "estimate_sd")
+        (PAPER_LABELS.get(m, m), m, "bias", "error_sd")
+        if errors
+        else (PAPER_LABELS.get(m, m), m, "estimate_mean", "estimate_sd")
         for m in measures
     ]
     if not errors:
-        truths = [(f"True {LABELS[m].lower()}", m) for m in measures] if measures == LINE else [("Truth", measures[-1])]
+        truths = (
+            [(f"True {PAPER_LABELS[m].lower()}", m) for m in measures]
+            if measures == LINE
+            else [("Truth", measures[-1])]
+        )
         for i, (label, measure) in enumerate(truths):
             columns.insert(2 * i + 1 if measures == LINE else len(columns), (label, measure, "truth_mean", "truth_sd"))
     sizes, legend = summary.n.unique(), []

@@ -11,7 +11,7 @@ import pandas as pd
 
 from iteval_lab.datasets import published
 from iteval_lab.errors import ItevalError, check_choice
-from iteval_lab.measures.register import C_STATISTICS, LABELS, LINE
+from iteval_lab.measures.register import C_STATISTICS, LINE, PAPER_LABELS
 from iteval_lab.models.registry import make_model
 from iteval_lab.reporting.folders import checkpoint_folder
 from iteval_lab.reporting.sections.conclusions import conclusions
@@ -97,7 +97,7 @@ class SimulationReport:
                     row.append(_with_error(cell[statistic], cell[f"{statistic}_mc_se"], digits))
                     row += [number(self._published(validation, measure, n), digits - 1)] * beside
                 rows.append(row)
-        header = ["", *(name for m in measures for name in [LABELS.get(m, m), *["published"] * beside])]
+        header = ["", *(name for m in measures for name in [PAPER_LABELS.get(m, m), *["published"] * beside])]
         trimming = " Errors are trimmed by 10% at each end." * (measures == LINE)
         return Table(title, header, rows, [_CELLS + trimming], synthetic=True)
 
@@ -108,7 +108,7 @@ class SimulationReport:
                 needed = (
                     self.study.validation_size(measure, rmse).groupby("validation", sort=False).n_validation.median()
                 )
-                label = f"{LABELS.get(measure, measure)}, RMSE {rmse}"
+                label = f"{PAPER_LABELS.get(measure, measure)}, RMSE {rmse}"
                 rows.append([label, *("–" if math.isnan(n) else f"{float(f'{n:.2g}'):,.0f}" for n in needed)])
         note = (
             "From the untrimmed errors of these runs, with variance falling as 1/n; the median over development sizes."
