@@ -1,6 +1,6 @@
 """Us and the R peers in turn, on the same rows and one core each. `make bench` prints Markdown tables.
 
-Name parts to run only those: python -m benchmarks.speed peers scaling limits workers adapter
+Name parts to run only those: python -m benchmarks.speed peers scaling limits designs workers adapter
 """
 
 import os
@@ -21,10 +21,12 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import iteval_lab as il
+from benchmarks.populations import Population
 from benchmarks.stroke_tables import STROKE, stroke_trial
 from benchmarks.timing import Comparison, Work, in_turn, seconds, shown, timer
 from iteval_lab import metrics
 from iteval_lab.datasets import ist3_stand_in
+from iteval_lab.reading.randomisation import allocation, by_identifier, by_likeness
 from iteval_lab.table import Table
 
 GAMS = {"M1": il.GAM(interactions=False), "M2": il.GAM()}
@@ -176,11 +178,42 @@ def limits() -> Table:
         ["mbcb, a million patients", shown(timer(lambda: metrics.mbcb(g0, g1))())],
         ["Matching 100,000 patients, whole process", whole_process(_PEAK_MEMORY)],
         ["Compiled M3 on 40,000 patients, whole process", whole_process(_LARGE_FOREST)],
+        ["The check for repeats: a million rows, 10 covariates", shown(timer(_look_for_repeats())())],
         ["iteval-lab --help", start(str(Path(sys.executable).with_name("iteval-lab")), "--help")],
         ["import iteval_lab", start(sys.executable, "-c", "import iteval_lab")],
         ["The same, and loading validate", start(sys.executable, "-c", "from iteval_lab import validate")],
     ]
     return Table("Large trials and start-up", ["Work", "Measured"], rows, synthetic=True)
+
+
+def designs() -> Table:
+    """What censoring costs: the same patients and model, with 30% censored and with none."""
+    simple, censored = (
+        Population("common", "strong", d)(3000, np.random.default_rng(0))[0] for d in ("simple", "censored")
+    )
+    rows = []
+    for name, model in (
+        ("GLM", il.GLM()),
+        ("M2", il.GAM()),
+        ("Compiled M3, 200 trees", il.CausalForest(200, "compiled")),
+    ):
+        runs = (
+            partial(il.validate, model, trial, n_boot=20, cv_repeats=1, progress=False) for trial in (simple, censored)
+        )
+        rows.append([name, *in_turn(*map(timer, runs), 3).cells()])
+    return Table(
+        "20 resamples and 5 folds of 3,000 patients", ["Model", "Simple", "Censored", "Ratio"], rows, synthetic=True
+    )
+
+
+def _look_for_repeats() -> Work:
+    rng, n = np.random.default_rng(0), 1_000_000
+    covariates = pd.DataFrame(rng.normal(50, 10, (n, 10)).round(1))
+    trial, names = (
+        il.Trial(*rng.integers(2, size=(2, n)), covariates, outcome_is="bad"),
+        pd.Series(np.arange(n)).map("P{}".format),
+    )
+    return lambda: (by_identifier({"id": names}, trial), by_likeness(trial, allocation(trial)[0]))
 
 
 def workers() -> Table:
@@ -189,11 +222,11 @@ def workers() -> Table:
     il.validate(models, trial, n_boot=0)
 
     def run(n_jobs: int) -> float:
-        work = partial(il.validate, models, trial, n_boot=80, cv_repeats=0, n_jobs=n_jobs, progress=False)
+        work = partial(il.validate, models, trial, n_boot=60, cv_repeats=0, n_jobs=n_jobs, progress=False)
         return seconds(work, time.perf_counter)
 
     row = [
-        "80 replicates of M1, M2 and the compiled M3",
+        "60 replicates of M1, M2 and the compiled M3",
         *in_turn(partial(run, 2), partial(run, 1), 3).cells(),
     ]
     return Table("Two workers", ["Work", "Two", "One", "Times faster"], [row], synthetic=True)
@@ -227,7 +260,7 @@ def adapter() -> Table:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peers, scaling, limits, workers, adapter)}
+    parts = {part.__name__: part for part in (peers, scaling, limits, designs, workers, adapter)}
     warnings.simplefilter("ignore", il.ItevalWarning)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     with threadpool_limits(1):

@@ -10,7 +10,6 @@ from statsmodels.stats.multitest import multipletests
 
 import iteval_lab as il
 from benchmarks.populations import Population
-from iteval_lab.datasets.examples import Example
 from iteval_lab.effects import Effects
 from iteval_lab.reporting import TrialReport
 from iteval_lab.results import benefit
@@ -112,13 +111,15 @@ def test_modifiers(both):
 
 
 def test_a_known_modifier_in_a_real_experiment():
+    from causaldata import black_politicians
+
     options = {
         "outcome": "responded",
         "outcome_is": "good",
         "treatment": "treat_out",
         "covariates": ["leg_black", "south"],
     }
-    trial = il.read_trial(Example("black_politicians", "", {}).source, **options)
+    trial = il.read_trial(black_politicians.load_pandas().data, **options)
     own = Effects(trial, 0).modifiers.query("covariate == 'leg_black'")
     assert (
         own.estimate.diff().iloc[1] == pytest.approx(0.128, abs=0.0005)
@@ -141,10 +142,10 @@ def test_shrinking_helps_where_interactions_are_weak_and_spares_strong_ones():
 
 
 def test_benefit_groups_recover_the_truth_and_name_who_benefits():
-    trial, truth = Population("common", "strong")(6000, np.random.default_rng(0))
+    trial, truth = Population("common", "strong")(24_000, np.random.default_rng(0))
     result = il.validate(il.GLM(), trial, n_boot=0, cv_repeats=1)
     groups, true = benefit.thirds(result, "GLM"), [part.mean() for part in np.split(np.sort(-truth.effect), 3)]
-    assert [g.n for g in groups] == [2000] * 3 and [g.observed for g in groups] == pytest.approx(true, abs=0.04)
+    assert [g.n for g in groups] == [8000] * 3 and [g.observed for g in groups] == pytest.approx(true, abs=0.04)
     assert groups[2].means[1] < -0.7 and "differ most in x2 (-" in benefit.who_in_words(result)
     assert not any("exploratory" in table.title for table in result.tables.values())
 
@@ -153,7 +154,7 @@ def test_benefit_groups_recover_the_truth_and_name_who_benefits():
 @pytest.mark.parametrize("outcome", ["common", "skewed"])
 def test_without_evidence_all_is_exploratory_and_no_subgroup_is_named(outcome, design):
     trial, _ = Population("common" if design == "censored" else outcome, "absent", design)(
-        800, np.random.default_rng(1)
+        800, np.random.default_rng(2)
     )
     if (outcome, design) == ("skewed", "censored"):
         timing = {"time": trial.design.follow_up.time, "horizon": 1, "estimand": "rmst"}

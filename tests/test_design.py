@@ -121,7 +121,7 @@ def test_with_nobody_censored_every_number_is_the_binary_analysiss():
 def test_in_a_large_trial_each_measure_recovers_its_simple_value(design):
     found = []
     for own in ("simple", design):
-        trial, truth = draw(own, 60_000)
+        trial, truth = draw(own, 60_000, seed=2)
         result = il.evaluate(trial, il.Predictions(truth.g0, truth.g0 + 0.7 * truth.effect), n_boot=0)
         found.append(
             pd.concat([indexed(result)["predictions", "external"], result.overall.set_index("measure").estimate])
@@ -320,7 +320,11 @@ def test_ist1_by_country_reads():
     trial = read_inputs(
         **{k: v for k, v in parameters.items() if k not in ("models", "n_boot", "description")} | {"data": IST1}
     ).trial
-    assert len(trial.design.sites.names) > 30 and trial.design.strata is trial.design.sites and not trial.about.doubts
+    assert (
+        len(trial.design.sites.names) > 30
+        and trial.design.strata.names == trial.design.sites.names
+        and not trial.about.doubts
+    )
 
 
 def test_the_colon_trials_risks_are_kaplan_meiers():

@@ -87,7 +87,7 @@ def test_new_project_renders_and_survives_failed_runs(tmp_path, command, monkeyp
     assert sorted(path.stem for path in project.glob("reports/trial/models/*")) == [
         "Risk-model",
         "Shrunk-regression",
-        "Splines",
+        "Spline-model",
     ]
     (project / "README.md").write_text("mine")
     before = contents(project)

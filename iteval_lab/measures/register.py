@@ -214,6 +214,7 @@ COMPARED = (
     "qini",
     *_LOSSES,
 )  # between models
+NULL = dict.fromkeys(C_STATISTICS, 0.5) | {"calibration_slope": 0.0}  # of a useless model
 UNITLESS = (*C_STATISTICS, "calibration_slope", "benefit_slope", "effect_only_slope", "outcome_r2", "heterogeneity_p")
 
 _LISTED = [

@@ -31,7 +31,7 @@ class Cox:
     @property
     def title(self) -> str:
         """Its name in a report."""
-        return "Cox regression" if self.interactions else "Cox regression, no interactions"
+        return "Cox regression" if self.interactions else "Cox regression without interactions"
 
     @property
     def description(self) -> str:

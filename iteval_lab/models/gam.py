@@ -38,7 +38,7 @@ class GAM:
     @property
     def title(self) -> str:
         """Its name in a report."""
-        return "Splines" if self.interactions else "Splines, no interactions"
+        return "Spline model" if self.interactions else "Spline model without interactions"
 
     @property
     def description(self) -> str:

@@ -36,7 +36,11 @@ class GLM:
     def title(self) -> str:
         """Its name in a report."""
         return (
-            "Shrunk regression" if self.shrink else "Regression" if self.interactions else "Regression, no interactions"
+            "Shrunk regression"
+            if self.shrink
+            else "Regression"
+            if self.interactions
+            else "Regression without interactions"
         )
 
     @property

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from iteval_lab.measures.register import GAINS
+from iteval_lab.outcomes import CONTINUOUS
 from iteval_lab.results import verdict
 from iteval_lab.results.rows import VALIDATIONS, Group
-from iteval_lab.table import Table, number, p_text, short, with_interval
+from iteval_lab.table import Table, number, p_text, with_interval
 from iteval_lab.trial import Trial
 
 if TYPE_CHECKING:
@@ -102,7 +103,8 @@ def overall_in_words(result: "Result") -> str:
     estimate, low, high = (number(v, 2) for v in found["ratio"])
     relative = f", and a ratio of {estimate} ({low} to {high})" * (not math.isnan(found["ratio"][0]))
     return (
-        f"The {kind.average} was {treated} with treatment and {control} without: a difference of"
+        f"The {'share with the outcome' if kind.logistic else kind.average} was {treated} with treatment and {control}"
+        " without: a difference of"
         f" {verdict.in_units(result, *found['difference'])}{f' per {kind.per} patients' * (kind.per > 1)}{relative}."
         f" {reading}"
     )
@@ -197,14 +199,9 @@ def _profile(result: "Result", groups: list[Group]) -> Iterator[tuple[str, list[
         for j, text in enumerate([label] if levels is None else [f"{label}: {level}" for level in levels]):
             is_share = np.isin(values[:, j], (0, 1)).all()
             cells = [
-                f"{abs(mean):.0%}" if is_share else short(round(mean, 2 - _magnitude(values[:, j])))
-                for mean in own[:, j]
+                f"{abs(mean):.0%}" if is_share else number(mean, CONTINUOUS.digits(values[:, j])) for mean in own[:, j]
             ]
             yield text, cells, abs(own[-1, j] - own[0, j]) / (values[:, j].std() or math.inf)
-
-
-def _magnitude(values: np.ndarray) -> int:
-    return math.floor(math.log10(values.std() or 1)) + 1
 
 
 def benefit_groups(result: "Result") -> Table:
@@ -250,7 +247,7 @@ def who_in_words(result: "Result") -> str:
         for g in (groups[0], groups[-1])
     )
     telling = sorted((row for row in _profile(result, groups) if row[2] > _TELLING), key=lambda row: -row[2])[:3]
-    traits = "; ".join(f"{label} ({cells[-1]} against {cells[0]})" for label, cells, _ in telling)
+    traits = verdict.and_list(f"{label} ({cells[-1]} against {cells[0]})" for label, cells, _ in telling)
     return (
         f"By {result._name(best)}, the benefit was {most}{f' per {kind.per} patients' * (kind.per > 1)} in those"
         " predicted to"

@@ -58,7 +58,7 @@ class Result:
         sites: Sequence[tuple[str, Row]] = (),
         effects: Any = None,
     ) -> None:
-        self._effects = effects
+        self._effects, self._builders = effects, TABLES if effects is not None else tables.TABLES
         self.models, self._groups, self._sites = dict(models or {}), groups, sites
         self._replicates, self._curves = replicates, curves
         self.trial, self.external, self.predictions = trial, external, dict(predictions)
@@ -93,7 +93,7 @@ class Result:
         return titles.get(model) or pairs.get(model, model)
 
     def _shown(self) -> list[Table]:
-        return [table for table in (TABLES[name](self) for name in _SHOWN) if table.rows]
+        return [table for table in (TABLES[name](self) for name in _SHOWN if name in self._builders) if table.rows]
 
     def _digits(self, measure: str) -> int:
         return 3 if measure in UNITLESS else self.trial.kind.digits(self.trial.y)
@@ -154,13 +154,13 @@ class Result:
     @property
     def tables(self) -> dict[str, Table]:
         """The tables that this result can fill, by name. Each has `to_csv`, `to_markdown` and `to_latex`."""
-        built = {name: build(self) for name, build in TABLES.items()}
+        built = {name: build(self) for name, build in self._builders.items()}
         return {name: table for name, table in built.items() if table.rows}
 
     def table(self, name: str = "performance") -> Table:
         """One of `tables`."""
-        if name not in TABLES:
-            raise unknown("table", name, TABLES)
+        if name not in self._builders:
+            raise unknown("table", name, self._builders)
         table = TABLES[name](self)
         if not table.rows:
             raise ItevalError(f"This result has nothing for the table '{name}'. It has: {', '.join(self.tables)}.")

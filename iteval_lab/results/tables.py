@@ -35,7 +35,7 @@ class _Cells:
 
     def table(self, title: str, header: Sequence[str], rows: Sequence[Sequence[str]], guide: str) -> Table:
         """The finished table, with the footnotes of the cells made so far."""
-        errors = listing(f"{float(f'{error:.2g}'):g} for {kind}" for kind, error in self._largest_error.items())
+        errors = listing(f"{float(f'{error:.2g}'):g} for {kind}" for kind, error in sorted(self._largest_error.items()))
         if list(self._largest_error) == ["the rest"]:
             errors = errors.removesuffix(" for the rest")
         guide += f" Monte Carlo standard errors are at most {errors}." if errors else ""
@@ -163,10 +163,14 @@ def _differences(result: "Result") -> Table:
     if len(pairs := table.header[1:]) <= 3:
         return table
     rows, heading = [], ""
-    for label, *values in table.rows:  # too wide for a page: one long column instead
+    for label, *values in table.rows:  # too wide for a page: one column, of those that have intervals
         heading = heading if values else label
-        rows += [[f"{heading}: {label}"], *map(list, zip(pairs, values, strict=True))] if values else []
-    return replace(table, header=["", "Difference"], rows=rows)
+        rows += (
+            [[f"{heading}: {label}"], *map(list, zip(pairs, values, strict=True))]
+            if any("(" in value for value in values)
+            else []
+        )
+    return replace(table, header=["", "Difference"], rows=rows) if rows else table
 
 
 TABLES = {

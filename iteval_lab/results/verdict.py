@@ -76,7 +76,7 @@ def verdict(result: "Result") -> list[str]:
             " that personalising helps. Use cross-validation or an independent trial."
         ]
     where = "In the validation trial" if test == "external" else "In cross-validation"
-    passed = _and(
+    passed = and_list(
         result._name(model) for model in result.predictions if (helps if word == "helps" else ranks)(result, model)
     )
     ranked = f"{where}, {passed} ranked patients by benefit better than chance"
@@ -96,9 +96,10 @@ def verdict(result: "Result") -> list[str]:
     return [opening + answer, *(_paragraph(result, model, test) for model in result.predictions)]
 
 
-def _and(names: Iterable[str]) -> str:
+def and_list(names: Iterable[str]) -> str:
+    """'A, B and C'."""
     *others, last = list(names) or [""]
-    return f"{('; ' if any(',' in name for name in others) else ', ').join(others)} and {last}" if others else last
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _paragraph(result: "Result", model: str, test: str) -> str:
@@ -121,11 +122,11 @@ def _paragraph(result: "Result", model: str, test: str) -> str:
     if all(map(_sound, gains)):
         kind, threshold = result.trial.kind, result.settings["threshold"]
         everyone, nobody = (in_units(result, *row[3:6]) for row in gains)
+        unit = f"better outcomes per {kind.per} patients" if kind.per > 1 else f"in {kind.amount}"
+        charged = f", after charging {threshold:g} for each treatment" * bool(threshold)
         sentences.append(
-            f"Treating by it {'lowers' if result.trial.outcome_is == 'bad' else 'raises'} {kind.amount} by {everyone}"
-            f"{f' per {kind.per} patients' * (kind.per > 1)} against treating everyone, and by {nobody} against"
-            " treating"
-            f" no one{f', after charging {threshold:g} for each treatment' * bool(threshold)}."
+            f"Treating by it gains {everyone} {unit} over treating everyone, and {nobody} over treating no"
+            f" one{charged}."
         )
     return " ".join(filter(None, sentences))
 

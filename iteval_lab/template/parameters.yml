@@ -31,7 +31,7 @@ covariates: [age, distvct]  # measured before randomisation
 models:
   Risk model: risk
   Shrunk regression: {model: glm, shrink: true}
-  Splines: gam
+  Spline model: gam
   Causal forest: forest
 engine: compiled
 
@@ -43,7 +43,7 @@ engine: compiled
 # g0: risk_control
 # g1: risk_treated
 # Or name a saved model.
-# model: reports/trial/models/Splines.json
+# model: reports/trial/models/Spline-model.json
 
 n_boot: 200                 # resamples; use 1000 for numbers to publish
 n_trees: 500                # and 2000 trees

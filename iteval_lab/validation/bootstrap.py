@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from iteval_lab.errors import ItevalError
 from iteval_lab.measures.case import Case, attempt, need
-from iteval_lab.measures.register import C_STATISTICS, DECISIONS, NET_BENEFITS, ON_ORIGINAL, OUT_OF_BAG, PAPER
+from iteval_lab.measures.register import DECISIONS, NET_BENEFITS, NULL, ON_ORIGINAL, OUT_OF_BAG, PAPER
 from iteval_lab.results.rows import Row
 from iteval_lab.running.checkpoint import describe
 from iteval_lab.running.runner import stream
@@ -21,7 +21,6 @@ from iteval_lab.validation.record import Record, Series, collect
 from iteval_lab.validation.references import Attempted
 
 _SUBSAMPLES_IF_GIVEN = 200  # given resamples are often few, so less noise averages out
-_NULL = dict.fromkeys(C_STATISTICS, 0.5) | {"calibration_slope": 0.0}
 _NORMAL_DRAWS = ndtri((np.arange(200) + 0.5) / 200)
 _CLAMPED = "Held at its null value: out of bag the model did no better than chance, and the formula goes no further."
 _LEAKY = (
@@ -119,15 +118,15 @@ def _estimates(records: Sequence[Record], apparent: Sequence[Row], leaky: Collec
             corrected = corrected._replace(estimate=start.estimate - mean, mc_se=se)
             corrected = corrected.noted(optimism.failures(), _LEAKY if model in leaky else "")
             mean, se = out.mean()
-            estimate = partial(point632, start.estimate, null=_NULL.get(measure, 0.0))
+            estimate = partial(point632, start.estimate, null=NULL.get(measure, 0.0))
             # The formula has a kink at the null value, so carry the error through it rather than differentiate.
             spread = float(estimate(mean + se * _NORMAL_DRAWS).std())
             weighted = weighted._replace(estimate=float(estimate(mean)), mc_se=spread).noted(out.failures())
-            null = _NULL.get(measure, 0.0)
+            null = NULL.get(measure, 0.0)
             weighted = weighted.noted(
                 _CLAMPED * bool(start.estimate != null and (start.estimate - null) * (mean - null) <= 0)
             )
-        if measure in _NULL:
+        if measure in NULL:
             yield weighted
         yield corrected
 

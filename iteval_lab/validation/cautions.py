@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from iteval_lab.errors import BY_RECODE
-from iteval_lab.measures.register import C_STATISTICS, LINE
+from iteval_lab.measures.register import C_STATISTICS, LINE, NULL
 from iteval_lab.models.protocol import SEPARATION
 from iteval_lab.results.rows import Row
 from iteval_lab.trial import Predictions, Trial
@@ -27,11 +27,12 @@ _OWN_REFIT = (
     " too low."
 )
 _BY_REFERENCE = "Warning: the reference decides this slope; one that can express the predictions gives another."
+_ERRATIC = "Warning: erratic, because in some fits the effects barely vary on the scale of the regression."
 _TOO_LOW = "For a continuous outcome, noise in the reference tends to make this too low, so it has no interval."
 _ON_LOG_ODDS = (*LINE, "calibration_in_the_large")
 _MATCHED = ("cben_ppte", "brier_for_benefit", "cross_entropy_for_benefit", "e_for_benefit")
 _FAR_ABOVE = dict.fromkeys(C_STATISTICS, 0.05) | {"calibration_slope": 0.5}
-_OTHER_SLOPE = 0.25
+_OTHER_SLOPE, _LARGE_ERROR = 0.25, 0.5
 
 
 def decided_by_reference(slope: float, nested: float) -> str:
@@ -56,13 +57,22 @@ def cautioned(
         by_own_refit = model in settings.get("judged_by_own_refit", ()) and (
             in_bootstrap or (validation != "apparent" and not corrected and not settings["nesting"])
         )
+        slope = by_key.get((model, validation, LINE[1]), absent)
+        erratic = measure in LINE and bool(slope.mc_se > _LARGE_ERROR or slope.upper - slope.lower > 20)
         if not math.isnan(row.estimate):
             row = row.noted(
                 _WHOLE_EFFECT
                 * (measure == LINE[0] and math.isnan(by_key.get((model, validation, LINE[1]), row).estimate)),
                 _SEPARATED
                 * (measure in _ON_LOG_ODDS and model in predictions and SEPARATION in predictions[model].notes),
-                _TOO_HIGH * bool(corrected and row.estimate - held_out.estimate > _FAR_ABOVE.get(measure, math.inf)),
+                _TOO_HIGH
+                * bool(
+                    corrected
+                    and row.estimate - np.maximum(held_out.estimate, NULL.get(measure, 0))
+                    > _FAR_ABOVE.get(measure, math.inf)
+                    and not erratic
+                ),
+                _ERRATIC * erratic,
                 _OWN_REFIT * (by_own_refit and measure in ("mbcb", LINE[1])),
                 _BY_REFERENCE * (in_bootstrap and _BY_REFERENCE in held_out.note),
             )

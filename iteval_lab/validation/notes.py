@@ -29,5 +29,5 @@ def said_once(sources: Mapping[str, Sequence[Record]]) -> Iterator[str]:
             unit if unit.startswith("the ") else f"{n} of {len(sources[unit])} {unit}"
             for unit, n in where[kind].items()
         ]
-        varied = ", for example" * (kind != text and (len(whom[kind]) > 1 or where[kind].total() > 1))
-        yield f"{listing(whom[kind])}, in {listing(places)}{varied}: {text}"
+        varied = ", for example" * (kind != text.replace(",", "") and (len(whom[kind]) > 1 or where[kind].total() > 1))
+        yield f"For {listing(whom[kind])}, in {listing(places)}{varied}: {text}"

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import docx
+import numpy as np
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
@@ -90,11 +91,17 @@ def _add_table(document: Any, node: Any) -> None:
     caption = document.add_paragraph(node.findtext("caption", ""), "Caption").paragraph_format
     caption.keep_with_next, caption.space_before, caption.space_after = True, Pt(12), Pt(4)
     full = [[cell.text_content() for cell in row] for row in rows if len(row) == n]
-    needs = [
-        3 + max(max(map(len, head.split() or [""])), min(max(map(len, body), default=0), 34))
-        for head, *body in zip(*full, strict=True)
-    ]
-    size, table = Pt(9 if sum(needs) < 105 else 7.5), document.add_table(0, n)
+    # Each column gets its longest word, and what room is left goes to those whose cells would wrap.
+    words = np.array(
+        [
+            3 + 1.25 * max(len(word) for cell in column for word in cell.split() or [""])
+            for column in zip(*full, strict=True)
+        ]
+    )
+    wraps = np.array([3 + min(max(map(len, body), default=0), 40) for _, *body in zip(*full, strict=True)]) - words
+    points = 9 if (words + wraps.clip(0)).sum() < _WIDTH * 6 else 7.5
+    needs = words + wraps.clip(0) * np.clip((_WIDTH * 54 / points - words.sum()) / max(wraps.clip(0).sum(), 1), 0, 1)
+    size, table = Pt(points), document.add_table(0, n)
     table.autofit = False
     for column, need in zip(table.columns, needs, strict=True):
         column.width = Cm(_WIDTH * need / sum(needs))

@@ -48,7 +48,13 @@ def baseline(trial: Trial) -> Table:
     arms, about = [trial.treatment == 1, trial.treatment == 0], trial.about
     rows = _by_group(trial, arms)
     rows.append([f"Outcome: {about.outcome}", *(trial.outcomes(arm) for arm in arms)])
-    return Table("Baseline and outcome, by arm", ["", about.treated, about.control], rows, [_HOW], about.synthetic)
+    return Table(
+        "Baseline and outcome, by arm",
+        ["", about.treated, about.control],
+        rows,
+        [_HOW + " The outcome's summary allows for censoring." * bool(trial.design.follow_up)],
+        about.synthetic,
+    )
 
 
 def case_mix(development: Trial, external: Trial) -> Table:

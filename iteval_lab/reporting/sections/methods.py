@@ -1,11 +1,15 @@
 """A methods paragraph for a manuscript, written from the settings of the run."""
 
+import re
+
 from iteval_lab import __version__
 from iteval_lab.errors import counted
 from iteval_lab.follow_up import COMPETING
 from iteval_lab.results import verdict
 from iteval_lab.results.result import Result
 from iteval_lab.trial import Trial
+
+_ADVICE = re.compile(r" (Missing:|If ').*")
 
 
 def _design(trial: Trial) -> str:
@@ -31,8 +35,8 @@ def _design(trial: Trial) -> str:
 def methods(result: Result) -> str:
     """What was done, in the past tense."""
     trial, settings, n_models = result.trial, result.settings, len(result.predictions)
-    covariates = ", ".join(map(trial.about.label, trial.coding.levels))
-    described = "; ".join(f"{result._name(name)}, {text}" for name, text in settings.get("descriptions", {}).items())
+    covariates = "; ".join(map(trial.about.label, trial.coding.levels))
+    described = "; ".join(settings.get("descriptions", {}).values())
     sentences = [
         f"We analysed {counted(len(trial), 'patient')}{' (synthetic data)' * result.synthetic}, comparing"
         f" {trial.about.treated} with"
@@ -40,10 +44,9 @@ def methods(result: Result) -> str:
         + f" The covariates were {covariates}." * bool(covariates)
         + _design(trial),
         *(
-            note
+            f"We {note[0].lower()}{_ADVICE.sub('', note[1:])}"
             for note in trial.about.notes
             if note.startswith(("Dropped", "Imputed", "Left out"))
-            for note in [note.partition(" Missing:")[0].partition(" If '")[0]]
         ),
         f"We fitted {counted(n_models, 'model')} of the individual treatment effect: {described}."
         if result.models

@@ -76,7 +76,7 @@ def panels(figure: Figure, titles: Sequence[str], draw: Callable[[int, Axes], ob
     for i, (ax, title) in enumerate(zip(grid.flat, titles, strict=False)):
         draw(i, ax)
         figure.suptitle(ax.get_title("left"), x=0.01, ha="left", fontsize=10.5)
-        figure.supylabel(ax.get_ylabel(), fontsize=10)
+        figure.supylabel(ax.get_ylabel().replace(" (", "\n("), fontsize=10, multialignment="center")
         x_label = ax.get_xlabel()
         if legend := ax.get_legend():
             named = zip(legend.get_texts(), legend.legend_handles, strict=True)

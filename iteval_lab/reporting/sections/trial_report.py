@@ -92,7 +92,7 @@ class TrialReport:
         """The first screen: the trial, the overall effect, the answer in plain words, one table and one figure."""
         result, trial, external = self.result, self.result.trial, self.result.external
         scope = f"{len(trial):,} patients{f', and {len(external):,} more for external validation' if external else ''}."
-        scope += f" {trial.about.treated} against {trial.about.control}. "
+        scope += f" {trial.about.treated[:1].upper()}{trial.about.treated[1:]} against {trial.about.control}. "
         scope += f"Outcome: {trial.about.outcome}, where {trial.kind.high} is {trial.outcome_is}. {self._description}"
         head = f"<h1>Who benefits? {escape(trial.about.name)}</h1>"
         head += paragraph(self._banner(), "banner") + paragraph(scope, "scope")
@@ -100,17 +100,18 @@ class TrialReport:
         parts = [
             paragraph(f"Overall. {benefit.overall_in_words(result)}"),
             paragraph(answer, "answer"),
+            paragraph(benefit.who_in_words(result)),
             *self._show("summary"),
         ]
         if "benefit_groups" in self._tables:
             caption = (
                 "Held-out patients in thirds of predicted benefit. Where a model is right, the points (with 95%"
-                " intervals) rise with the dashes."
+                " intervals) follow the dashes."
             )
             parts.append(self._by_model(benefit_plots.benefit_groups, caption, 1.55))
-        models = [f"{result._name(name)} is {text}." for name, text in result.settings.get("descriptions", {}).items()]
+        models = [f"{result._name(name)}: {text}." for name, text in result.settings.get("descriptions", {}).items()]
         more = folded("Each model in words", bullets(details), paragraph(" ".join(models), "note"))
-        found = section("Finding", *parts, paragraph(benefit.who_in_words(result)), more)
+        found = section("Finding", *parts, more)
         return Html(f'{head}<div class="first">{found}</div>')
 
     def patients(self) -> Html:
@@ -125,7 +126,7 @@ class TrialReport:
                 paragraph(how_censored(trial)),
             ]
         parts.append(self._page.table("baseline", describe.baseline(trial)))
-        notes = list(trial.about.notes)
+        notes = [note for note in trial.about.notes if not note.startswith("Censored before")]
         if external is not None:
             parts.append(self._page.table("case_mix", describe.case_mix(trial, external)))
             notes += [f"External trial ({external.about.name}). {note}" for note in external.about.notes]
