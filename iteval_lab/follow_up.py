@@ -20,12 +20,14 @@ class FollowUp:
     status: np.ndarray
     horizon: float
     estimand: str
+    inherited: np.ndarray | None = None  # the weights in the trial that this was taken from
 
     def take(self, rows: np.ndarray) -> "FollowUp":
         """The patients at these positions."""
-        return replace(self, treatment=self.treatment[rows], time=self.time[rows], status=self.status[rows])
+        treatment, time, status = self.treatment[rows], self.time[rows], self.status[rows]
+        return replace(self, treatment=treatment, time=time, status=status, inherited=self.weights[rows])
 
-    @property
+    @cached_property
     def lost(self) -> np.ndarray:
         """Who was censored before the horizon."""
         return (self.status == CENSORED) & (self.time < self.horizon)
@@ -37,6 +39,11 @@ class FollowUp:
             return np.minimum(self.time, self.horizon)
         return ((self.status == EVENT) & (self.time <= self.horizon)).astype(float)
 
+    def reaches_horizon(self, arm: int) -> bool:
+        """Whether somebody of this arm was followed for longer than all those lost, and so can stand in for them."""
+        time, lost = self.time[self.treatment == arm], self.lost[self.treatment == arm]
+        return not lost.any() or bool(time[lost].max() < time.max())
+
     def _losses(self, arm: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """An arm's rows; the numbers lost and going on at each time of loss; and how many such times each passed."""
         rows = np.flatnonzero(self.treatment == arm)
@@ -44,18 +51,14 @@ class FollowUp:
         times, n_lost = np.unique(time[self.lost[rows]], return_counts=True)
         passed = np.searchsorted(times, time)  # at a tied time, events leave first
         going_on = len(rows) - np.cumsum(np.bincount(passed, minlength=len(times) + 1))[:-1]
-        if len(times) and not going_on[-1]:
-            raise ItevalError(
-                f"The horizon ({self.horizon:g}) is past the follow-up of the {'treated' if arm else 'control'} arm,"
-                f" which ends at {times[-1]:g}. Choose an earlier horizon, in the unit of the times."
-            )
         return rows, n_lost, going_on, passed
 
     @cached_property
     def weights(self) -> np.ndarray:
         """One over the arm's Kaplan-Meier chance of staying in follow-up so long, or 0 for those lost."""
-        weights = np.empty(len(self.time))
-        for rows, n_lost, going_on, passed in map(self._losses, (0, 1)):
+        # In a fold, an arm's follow-up may happen to end early. It then keeps its weights from the whole trial.
+        weights = np.zeros(len(self.time)) if self.inherited is None else self.inherited.copy()
+        for rows, n_lost, going_on, passed in map(self._losses, filter(self.reaches_horizon, (0, 1))):
             weights[rows] = np.append(1, np.cumprod(1 + n_lost / going_on))[passed]
         return weights * ~self.lost
 
@@ -64,8 +67,8 @@ class FollowUp:
 
         With it, the standard error of an arm's risk is Greenwood's.
         """
-        moved = np.empty(len(self.time))
-        for rows, n_lost, going_on, passed in map(self._losses, (0, 1)):
+        moved = np.zeros(len(self.time))
+        for rows, n_lost, going_on, passed in map(self._losses, filter(self.reaches_horizon, (0, 1))):
             later = np.cumsum(np.bincount(passed, weighted[rows], len(n_lost) + 1)[::-1])[::-1][1:] / going_on
             stayed = np.append(0, np.cumsum(later * n_lost / (n_lost + going_on)))
             own = np.append(later * going_on / (n_lost + going_on), 0)
@@ -92,8 +95,12 @@ class FollowUp:
                 f"No event happens by the horizon ({self.horizon:g}). Choose a later one, in the unit of the times. If"
                 " those are dates, subtract the date of randomisation."
             )
-        for arm in (0, 1):
-            self._losses(arm)
+        for arm in (arm for arm in (0, 1) if not self.reaches_horizon(arm)):
+            raise ItevalError(
+                f"The horizon ({self.horizon:g}) is past the follow-up of the {'treated' if arm else 'control'} arm,"
+                f" which ends at {self.time[self.treatment == arm].max():g}. Choose an earlier horizon, in the unit of"
+                " the times."
+            )
         if (last := self.time.max()) < self.horizon:
             raise ItevalError(
                 f"The horizon ({self.horizon:g}) is past the follow-up, which ends at {last:g}. Lower it."

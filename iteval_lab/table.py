@@ -58,7 +58,7 @@ def inert(value: object) -> object:
 
 def frame_to_csv(frame: pd.DataFrame) -> str:
     """A data frame as CSV text, with its text cells made inert."""
-    return frame.map(inert).to_csv(index=False, lineterminator="\n")
+    return frame.map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
 
 
 @dataclass(frozen=True, repr=False)

@@ -242,6 +242,7 @@ REFUSED = {
     "competing event in competing": ({"status": lambda d: d.status.mask(d.index < 9, 2)}, {}),
     "no competing events": ({"status": lambda d: d.status.mask(d.index < 9, 2)}, {"competing": 2, "estimand": "rmst"}),
     "--event 0 or --event 1": ({"CNSR": lambda d: 1 - d.status}, {"outcome": "CNSR"}),
+    "may mark censoring": ({"alive": lambda d: 1 - d.status}, {"outcome": "alive"}),
     "lack an arm.*: late": (
         {"period": lambda d: np.where((d.index > 1500) & (d.trt == 1), "late", "early")},
         {"strata": "period"},
@@ -283,6 +284,25 @@ def test_follow_up_may_end_for_everyone_at_the_horizon():
         warnings.simplefilter("error")
         result = il.validate(il.Cox(), read("ends_at_horizon"), n_boot=2, cv_repeats=1)
     assert result.finding != "untested"
+
+
+def test_a_fold_whose_follow_up_ends_early_keeps_the_trials_weights():
+    trial = read()
+    early = np.flatnonzero(
+        (trial.treatment == 1)
+        | (trial.design.follow_up.time < 700) & (trial.y == 0)
+        | (trial.design.follow_up.time < 100)
+    )
+    part = trial.take(early)
+    assert not part.design.follow_up.reaches_horizon(0) and part.weights == pytest.approx(trial.weights[early])
+
+
+def test_existing_predictions_are_judged_in_each_site():
+    simple, truth = draw("simple", 600)
+    trial = il.Trial(simple.y, simple.treatment, simple.covariates, outcome_is="bad", site=np.arange(600) % 3)
+    result = il.evaluate(trial, truth, n_boot=0)
+    new = result.to_frame().query("validation == 'new_site'").set_index("measure").loc["cben_delta"]
+    assert result.sites.site.nunique() == 3 and result.external is None and 0 <= new.lower < 0.5 < new.upper <= 1
 
 
 def test_sites_are_left_out_in_turn_and_pooled():

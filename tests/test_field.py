@@ -222,6 +222,7 @@ def test_every_hint_runs_when_pasted(validate, file, flags):
         ("A: usual care only", "B: drug + usual care"),
         ("no aspirin", "aspirin"),
         ("Obs", "Lev+5FU"),
+        ("Conventional", "Intensive control"),
     ],
 )
 def test_a_hint_never_reverses_the_arms(validate, tmp_path, control, treated):
@@ -241,6 +242,7 @@ def test_a_hint_never_reverses_the_arms(validate, tmp_path, control, treated):
         ("dead", ["alive", "dead"], ["dead"]),
         ("dead", "12", ["1", "2"]),
         ("dead", "019", ["1"]),
+        ("dead", "012", ["1", "2"]),
     ],
 )
 def test_a_hint_takes_a_side_only_where_the_words_do(validate, tmp_path, column, words, offered):
@@ -351,3 +353,47 @@ def test_a_tiny_site_gives_each_note_once():
     result = il.validate(models, read(frame, covariates=["age", "centre"]), n_boot=20)
     assert 1 <= len(result.notes) <= 3 and sum("Separation" in note for note in result.notes) == 1
     assert re.search(r"a reference.* of 20 resamples, \d+ of 15 folds", " ".join(result.notes))
+
+
+def labelled_file(tmp_path):
+    frame = patients(200)
+    coded = frame[["dead", "age"]].assign(arm=frame.arm + 1, smoker=1 + (frame.sex == "M"))
+    pyreadstat.write_sav(
+        coded,
+        str(tmp_path / "t.sav"),
+        variable_value_labels={"arm": {1: "Placebo", 2: "Aspirin"}, "smoker": {1: "No", 2: "Yes"}},
+    )
+    return frame, tmp_path / "t.sav"
+
+
+@pytest.mark.parametrize(
+    ("changes", "swapped"),
+    [
+        ({1: 0, 2: 1}, False),
+        ({"Placebo": 0, "Aspirin": 1}, False),
+        ({1: 1, 2: 0}, True),
+        ({"Placebo": "Aspirin", "Aspirin": "Placebo"}, True),
+        ({2: "active"}, False),
+    ],
+)
+def test_a_recoded_code_does_not_take_anothers_label(tmp_path, changes, swapped):
+    frame, path = labelled_file(tmp_path)
+    trial = read(path, covariates=["smoker"], recode={"arm": changes, "smoker": {1: 0, 2: 1}})
+    assert (trial.treatment == (frame.arm != swapped)).all() and (trial.matrix[:, 0] == (frame.sex == "M")).all()
+
+
+@pytest.mark.parametrize("first", ["id", "nr"])
+def test_a_field_too_many_is_not_taken_for_a_row_name(tmp_path, first):
+    lines = [f"{i + 1} {row.arm} {row.dead} {row.age} 2020-01-01 10:00" for i, row in patients(50).iterrows()]
+    (tmp_path / "t.txt").write_text("\n".join([f"{first} arm dead age seen", *lines]))
+    with pytest.raises(il.ItevalError, match="6 fields, but the header has 5"):
+        read(tmp_path / "t.txt")
+
+
+def test_unquoted_row_names_and_headers_in_two_rows(tmp_path):
+    frame = pd.read_csv(FIELD / "space.txt", sep=" ")
+    frame.set_axis(frame.index + 1).to_csv(tmp_path / "t.txt", sep=" ", index_label=False)
+    assert read(tmp_path / "t.txt").digest == read(frame).digest
+    (tmp_path / "t.csv").write_text("id,arm,dead,Baseline,\n,,,age,sex\n" + frame.to_csv(index=False, header=False))
+    with pytest.raises(il.ItevalError, match="spread over two rows"):
+        read(tmp_path / "t.csv")

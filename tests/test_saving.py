@@ -130,7 +130,13 @@ def test_another_group_can_validate_it(saved, tmp_path, command):
     assert status == 0 and pd.read_csv(io.StringIO(out)).set_index("measure").estimate["mbcb"] == pytest.approx(
         expected["external", "mbcb"]
     )
-    assert set(il.evaluate(read(), model, n_boot=0).to_frame().validation) == {"apparent"}  # its own patients
+    assert set(il.evaluate(read().take(np.arange(1600)[::-1]), model, n_boot=0).to_frame().validation) == {"apparent"}
+    for options, threshold, message in (
+        ({"treated": 0}, 0, "other way round"),
+        ({}, 0.1, "above 0, but its rule is judged"),
+    ):
+        with pytest.warns(il.ItevalWarning, match=message):
+            il.evaluate(read("ends_at_horizon", **options), model, n_boot=0, threshold=threshold)
     for change in ({"horizon": 365}, {"outcome_is": "good"}, {"estimand": "rmst"}):
         with pytest.raises(il.ItevalError, match="Read the outcome alike"):
             il.evaluate(read("ends_at_horizon", **change), model)
@@ -164,3 +170,41 @@ def test_stored_files_of_version_1_still_predict(name):
     expected = json.loads((STORED / "predictions.json").read_text())[name]
     own = il.load_model(STORED / f"{name}.json").predict(rows().head(5))
     assert [*own.g0, *own.g1] == pytest.approx(expected, abs=1e-9, rel=0)
+
+
+def round_trip(tmp_path, covariates, **options):
+    d = rows()[["trt", "status"]].join(covariates)
+    trial = il.read_trial(
+        d, outcome="status", outcome_is="bad", treatment="trt", covariates=list(covariates), **options
+    )
+    il.save_model(il.GLM().fit(trial), tmp_path / "m.json")
+    return il.load_model(tmp_path / "m.json")
+
+
+def test_a_covariate_that_is_coded_otherwise_is_refused(tmp_path):
+    zero_one, one_two = rows()[["x3"]], rows()[["x3"]] + 1
+    with pytest.raises(il.ItevalError, match="was 0 or 1 .* also holds 2"):
+        round_trip(tmp_path, zero_one).advise(one_two)
+    assert round_trip(tmp_path, one_two).advise(zero_one.replace({0: "no", 1: "yes"})).effect.isna().all()
+    shifted = round_trip(tmp_path, one_two, recode={"x3": {1: 0, 2: 1}})
+    with pytest.raises(il.ItevalError, match="recoded already.*--recode x3=1=1"):
+        shifted.advise(zero_one)
+    assert shifted.advise(zero_one, recode={"x3": {1: 1}}).equals(shifted.advise(one_two))
+
+
+def test_rows_that_look_like_remarks_or_headers_are_patients(tmp_path):
+    model = round_trip(
+        tmp_path, pd.DataFrame({"region": np.resize(["EU", "North America", "Asia"], 1600), "sex": ["F", "M"] * 800})
+    )
+    (tmp_path / "new.csv").write_text("region,sex\nAsia,F\n" + "EU,M\n" * 11 + "North America,\n,\nEU,M\n\n")
+    assert model.advise(tmp_path / "new.csv").effect.notna().tolist() == [True] * 12 + [False, False, True]
+
+
+@pytest.mark.parametrize("levels", [[1.0, 2.0], ["01", "02"], [True, False]])
+def test_any_category_and_plain_arrays(tmp_path, levels):
+    d = rows()
+    for covariates in (pd.DataFrame({"g": pd.Series(levels * 800, dtype=object)}), d[["x1", "x2"]].to_numpy()):
+        il.save_model(fit := il.GLM().fit(il.Trial(d.status, d.trt, covariates, outcome_is="bad")), tmp_path / "m.json")
+        assert (il.load_model(tmp_path / "m.json").predict(covariates).effect == fit.fitted.effect).all()
+    with pytest.raises(il.ItevalError, match="threshold must be"):
+        il.save_model(fit, tmp_path / "m.json", threshold=5)

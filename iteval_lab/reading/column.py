@@ -16,6 +16,7 @@ from iteval_lab.reading.grid import Raw
 from iteval_lab.reading.numbers import evidence, parse
 from iteval_lab.reading.words import fold, tidy
 
+_LARGEST_CODE = 1e9  # codes beyond it are our own, for categories that recoding made
 _SAID = re.compile(r"\s*(code|label):(.+)", re.IGNORECASE)
 
 
@@ -69,7 +70,7 @@ class Column:
 
     def shown(self, i: int) -> str:
         """Value `i` with its code, where it has a label."""
-        has_code = self.values[i] in self._labels and not math.isnan(self.numbers[i])
+        has_code = self.values[i] in self._labels and self.numbers[i] <= _LARGEST_CODE
         return f"{self.numbers[i]:g} = {self.label(i)}" if has_code else self.label(i)
 
     @cached_property
@@ -159,20 +160,14 @@ class Column:
 
     def recoded(self, changes: Mapping[Any, Any]) -> "Column":
         """The column with these cells changed, all at once. A blank stands for an empty cell, and for making one."""
-        new, labels = np.array([*self.values, None], dtype=object), dict(self._labels)  # the last is for empty cells
-        for old, to in changes.items():
-            if to is None or not tidy(to):
-                to = None
-            elif labels and (existing := self.matching(to)):
-                to = self.values[existing[0]]
-            elif labels and not self.texts and math.isnan(parse(fold(to), ".")):  # a new category gets a new code
-                code = {label: code for code, label in labels.items()}.get(
-                    to, max([*filter(_is_number, labels), *self.numbers]) + 1
-                )
-                labels[code], to = to, code
-            elif isinstance(to, str) and not math.isnan(number := parse(fold(to), ".")) and "," not in to:
-                to = number
-            new[self.matching(old) if old is not None and tidy(old) else [*self.matching(""), -1]] = to
+        sources = [self.matching(old) if old is not None and tidy(old) else [*self.matching(""), -1] for old in changes]
+        new = np.array([*self.values, None], dtype=object)  # the last is for empty cells
+        gone = {new[i] for rows in sources for i in rows}
+        labels = {
+            code: label for code, label in self._labels.items() if code not in gone
+        }  # they would name other cells
+        for rows, to in zip(sources, changes.values(), strict=True):
+            new[rows] = None if to is None or not tidy(to) else self._stored_as(to, gone, labels)
         cells = pd.Series(new[self.codes], dtype=object)
         column = Column(
             self.name,
@@ -182,6 +177,23 @@ class Column:
         )
         column.parse_numbers(self.mark)
         return column
+
+    def _stored_as(self, to: Any, gone: set, labels: dict) -> Any:
+        """The cell for a recoding's new value. In a labelled column, a new word gets a new code among the `labels`."""
+        existing = self.matching(to) if self._labels else []
+        if existing and self.values[existing[0]] not in gone:
+            return self.values[existing[0]]
+        by_label = bool(existing) and existing != self.readings(to)[0]
+        number = float(to) if _is_number(to) else math.nan if "," in str(to) else parse(fold(to), ".")
+        if not by_label and not math.isnan(number):
+            return number
+        word = self.label(existing[0]) if existing else to
+        if not self._labels or self.texts:
+            return word
+        spare = max([_LARGEST_CODE, *filter(_is_number, labels)]) + 1
+        code = {label: code for code, label in labels.items()}.get(word, spare)
+        labels[code] = word
+        return code
 
     def gap(self, keep: np.ndarray) -> str:
         """How the commonest missing value among these rows was written; empty for a blank."""

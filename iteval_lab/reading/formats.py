@@ -38,7 +38,8 @@ def load(source: Source, request: Request) -> Raw:
         raw = _from_file(Path(os.path.expanduser(source)), request)
     else:
         raise ItevalError(f"The data must be a file's path or a pandas DataFrame, not {type(source).__name__}.")
-    take_titles(raw)
+    if not (request.every_row and isinstance(source, pd.DataFrame)):
+        take_titles(raw, request.every_row)
     if not len(raw.rows):
         raise ItevalError(f"There are column names but no rows in {raw.name}. Export the data again.")
     return raw

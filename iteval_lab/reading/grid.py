@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ class Request:
     encoding: str | None = None
     sheet: str | None = None
     patient: str | None = None
+    every_row: bool = False  # whether a blank row, or one with a lone phrase, may be a patient
 
     def found_in(self, header: Sequence[Any]) -> int:
         """How many of the required columns this row names."""
@@ -90,38 +91,51 @@ def header_rank(request: Request, cells: Sequence[Any]) -> tuple[int, int]:
 
 
 def read_grid(
-    numbered: Iterable[NumberedRow], request: Request, source: str, *, ragged: bool, row_names: bool = False
+    numbered: Iterable[NumberedRow], request: Request, source: str, *, ragged: bool, quoted: bool = False
 ) -> Raw:
     """The requested columns. Unless `ragged`, as in a workbook, each row must be as long as the header.
 
-    With `row_names`, every row may start with a name of its own that the header leaves out, as R writes them.
+    `quoted` says that the rows start with a quotation mark, as R's row names do.
     """
-    rows = (row for row in numbered if any(row[1]) or 0 in row[1])
-    head = list(islice(rows, HEAD))
-    if not head:
+    numbered, before = iter(numbered), []
+    n_filled = 0
+    for first in numbered:
+        before.append(first)
+        if (n_filled := n_filled + bool(filled(first[1]))) == HEAD:
+            break
+    if not n_filled:
         raise ItevalError(f"{source} is empty. Export the data again.")
-    at = max(range(len(head)), key=lambda i: header_rank(request, head[i][1]))
-    header, body, notes = head[at][1], [cells for _, cells in head[at + 1 :]], []
-    if (
-        row_names
-        and body
-        and all(len(c) == len(header) + 1 for c in body)
-        and any(filled(c[-1:]) for c in body)
-        and len({c[0] for c in body}) == len(body)
-    ):
+    at = max(range(len(before)), key=lambda i: header_rank(request, before[i][1]))
+    header, notes, alerts = before[at][1], [], []
+    if not ragged and _has_row_names(header, [cells for _, cells in before[at + 1 :] if filled(cells)], quoted):
         header = ["", *header]
-        notes.append("Every row has one field more than the header. The first was taken for a row name, as R writes.")
+        alerts.append("Every row has one field more than the header. The first was taken for a row name, as R writes.")
+    if any(
+        request.found_in(cells) > 0 and request.found_in([*header, *cells]) > request.found_in(header) > 0
+        for _, cells in before[max(at - 1, 0) : at + 2]
+    ):
+        raise ItevalError(
+            f"The column names in {source} are spread over two rows, near row {before[at][0]}. Put them in one."
+        )
     positions = request.positions(header, source)
     width = max(i for i, cell in enumerate(header) if filled([cell])) + 1
-    if at:
-        notes.append(f"The header is in row {head[at][0]}; the {counted(at, 'row')} of text above it were skipped.")
+    if above := sum(bool(filled(cells)) for _, cells in before[:at]):
+        notes.append(
+            f"The header is in row {before[at][0]}; the {counted(above, 'row')} of text above it were skipped."
+        )
     cells: dict[str, list[Any]] = {name: [] for name in positions}
     numbers: list[int] = []
-    remarks = 0
-    for number, row in chain(head[at + 1 :], rows):
+    remarks = end = 0  # a sheet may go on after its last patient, in rows that are only formatted
+    for number, row in chain(before[at + 1 :], numbered):
         if not filled(row[-1:]) and not filled(row):
-            continue
-        if width > 1 and _is_remark(row, len(row) < width):
+            if not (request.every_row and (ragged or width == 1 or len(row) >= width)):
+                continue
+            row = [None] * width
+        elif (
+            width > 1
+            and not (request.every_row and (ragged or len(row) >= width))
+            and _is_remark(row, len(row) < width)
+        ):
             remarks += 1
             continue
         if not ragged and (len(row) < width or filled(row[len(header) :])):
@@ -130,21 +144,37 @@ def read_grid(
                 "for a stray or missing separator or quotation mark, or a file cut short."
             )
         numbers.append(number)
+        end = len(numbers) if not request.every_row or filled(row) or not (ragged or width == 1) else end
         check_limit("rows", len(numbers), source)
         for name, i in positions.items():
             cells[name].append(row[i] if i < len(row) else None)
     if remarks:
         notes.append(f"Skipped {counted(remarks, 'row')} holding only a comment or footnote.")
     raw = request.raw(
-        {name: pd.Series(values, dtype=object) for name, values in cells.items()}, np.array(numbers), header
+        {name: pd.Series(values[:end], dtype=object) for name, values in cells.items()}, np.array(numbers[:end]), header
     )
-    raw.notes = notes
+    raw.notes, raw.alerts = notes, alerts
     return raw
 
 
-def take_titles(raw: Raw) -> None:
+def _has_row_names(header: Sequence[Any], body: Sequence[Sequence[Any]], quoted: bool) -> bool:
+    """Whether each row starts with a name of its own, which the header leaves out as R's write.table does."""
+    if not body or any(len(cells) != len(header) + 1 for cells in body) or not any(filled(c[-1:]) for c in body):
+        return False
+    first, second = ([cells[i] for cells in body] for i in (0, 1))
+    # Unquoted, the extra field may as well be a decimal comma, or the time after a date, and the first an identifier.
+    counting = first == [str(i + 1) for i in range(len(body))] and not any(":" in cell for cell in body[0])
+    unmistakable = counting and len(set(second)) == len(body) if PATIENT.fullmatch(fold(header[0])) else counting
+    return len(set(first)) == len(body) and (quoted or unmistakable)
+
+
+def take_titles(raw: Raw, every_row: bool) -> None:
     """Take a second row of headings, whose every cell is a phrase that its column never repeats, as the labels."""
     while len(raw.rows) > 10 and len(raw.columns) > 1 and all(_is_title(cells) for cells in raw.columns.values()):
+        if every_row and not any(
+            pd.to_numeric(c.iloc[1:], errors="coerce").notna().any() for c in raw.columns.values()
+        ):
+            return  # among words alone, it may be a patient in rare categories
         raw.titles = raw.titles or {name: tidy(cells.iloc[0]) for name, cells in raw.columns.items()}
         raw.alerts.append(f"Row {raw.rows[0]} is a second header row, and no patient. It gives the columns' labels.")
         raw.rows = raw.rows[1:]

@@ -9,6 +9,7 @@ from iteval_lab.reading import words
 from iteval_lab.reading.column import Column, as_list
 
 _OPPOSITE = {"y": "N", "1": "0", "true": "false", "t": "F"}
+_UNKNOWN = (-9, 8, 9, 99, 999)  # usual codes, beside an outcome of a few others
 _TICKS = ("x", "checked", "✓", "present")
 
 
@@ -41,8 +42,8 @@ def for_event(column: Column, present: np.ndarray, outcome_is: str, censoring: b
     named = [i for i in values if words.EVENTS[outcome_is].fullmatch(words.bare(column.label(i)))]
     if not censoring:
         opposite = words.EVENTS["good" if outcome_is == "bad" else "bad"]
-        zero = any(column.truth(i, True) is False for i in values)
-        named = named or [i for i in values if zero and column.truth(i, True)]
+        known = [i for i in values if not (np.isin(column.numbers[i], _UNKNOWN) and len(values) <= 4)]
+        values = known if len(known) > 1 else values
         named = named or [
             i
             for i in values

@@ -112,9 +112,10 @@ def events(column: Column, keep: np.ndarray, options: Any, notes: Notes) -> list
             raise ItevalError("event makes the outcome binary, but outcome_type says continuous. Give only one.")
         return None
     distinct = np.unique(column.numbers[present]) if numeric else list(column.groups(present))
-    if timed and event is None and words.CENSORING.fullmatch(fold(column.name)):
+    if timed and event is None and any(p.fullmatch(fold(column.name)) for p in (words.CENSORING, words.EVENT_FREE)):
         raise ItevalError(
-            f"In a column called '{column.name}', 1 may mark censoring or the event. Name the event:"
+            f"In a column called '{column.name}', 1 may mark censoring or the event. Name the event that ends the"
+            " time, of which outcome_is speaks:"
             f" {hints.for_event(column, present, options.outcome_is, censoring=True)} (event= in Python and parameter"
             " files)."
         )

@@ -50,9 +50,8 @@ def read_text(data: bytes, request: Request, source: str) -> Raw:
     if rank(delimiter)[0] < len(request.columns):
         by_space, best = rank(" "), rank(delimiter)
         delimiter = " " if by_space[0] > best[0] or (best[1] == 1 and by_space[0] == best[0] == 0) else delimiter
-    # Between commas, a field too many may be a decimal comma; R quotes its row names.
-    row_names = delimiter != "," or text.partition("\n")[2].startswith('"')
-    raw = read_grid(_rows(text, delimiter, source), request, source, ragged=False, row_names=row_names)
+    quoted = text.partition("\n")[2].startswith('"')
+    raw = read_grid(_rows(text, delimiter, source), request, source, ragged=False, quoted=quoted)
     raw.notes, raw.delimiter = notes + raw.notes, delimiter
     return raw
 

@@ -28,7 +28,8 @@ _CODE_FIRST = re.compile(r"^\(?\d{1,2} ?[_.=:)-]+ ?(?=[^\W\d])|^\d (?=[^\W\d])")
 
 # These only shape hints and warnings. Nothing is read by them.
 LIKE_CONTROL = re.compile(
-    r"(.*\W)?(placebo|controls?|untreated|sham|usual|standard|obs(ervation)?|wait(ing)?.?list|vehicle|comparator)(\W.*)?"
+    r"(.*\W)?(placebo|conventional|untreated|sham|usual|standard|obs(ervation)?|wait(ing)?.?list|vehicle|comparator)(\W.*)?"
+    r"|(\w\W+|active |arm \w\W+)?controls?(\W.*)?"  # but not 'tight control'
     r"|c|ctr?l|con|pbo|pla|plac|soc|tau|none|no( .*)?"
 )
 LIKE_TREATED = re.compile(r"(treat(ed|ment)|active|intervention|experimental|drug|verum)(\W.*)?|t|tx|trt|i|int|exp")
@@ -41,7 +42,8 @@ PATIENT = re.compile(
     r"(unique.?)?(u?subj(ect)?|pat(ient)?|pt|p|part(icipant)?|person|record|case|study|rand(omi[sz]ation)?)"
     r".?(id|no|nr|num|number|code|idnum)|u?id|idno|mrn|subj(ect)?|patient|participant|person"
 )
-CENSORING = re.compile(r"(.*[\W_])?(cens|censor|censored|censoring|cnsr)([\W_].*)?")
+CENSORING = re.compile(r".*(cnsr|censor).*|(.*[\W_]|os|.fs)?cens([\W_].*)?")
+EVENT_FREE = re.compile(r".*(alive|surviv|free).*")
 STATUS = re.compile(r".*(status|event|dead|death|died).*")
 TIME = re.compile(r".*(time|surv|days|weeks|months|years|follow|tte).*|os|pfs|dfs|t")
 

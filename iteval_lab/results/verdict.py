@@ -70,6 +70,11 @@ def verdict(result: "Result") -> list[str]:
             f"{opening}No verdict: patients seem to have several rows, which can make noise look like a finding."
             f" {repeats}"
         ]
+    if word == "untested" and result._ran("cross_validated", "external"):
+        return [
+            f"{opening}No verdict: no model's ranking could be tested reliably, so there is no evidence that"
+            " personalising helps. The notes to the tables say why."
+        ]
     if word == "untested":
         return [
             f"{opening}No verdict: no model's ranking was tested on patients it had not seen, so there is no evidence"

@@ -12,7 +12,7 @@ from iteval_lab.coding import Coding
 from iteval_lab.errors import ItevalError
 from iteval_lab.models.equation import CURVE_POINTS, LINKS, Equation, EquationFit
 from iteval_lab.reading.column import as_list
-from iteval_lab.saving.saved_model import SavedModel, outcome_of
+from iteval_lab.saving.saved_model import SavedModel, check_threshold, outcome_of, patients_digest
 from iteval_lab.validation.arguments import in_words
 
 FORMAT, FORMAT_VERSION = "iteval_lab model", 1
@@ -35,12 +35,20 @@ def model_json(fitted: object, threshold: float = 0.0) -> bytes:
             " with them in the same program, from result.models."
         )
     trial, about, equation = fitted.trial, fitted.trial.about, fitted.equation
+    check_threshold(threshold, outcome_of(trial))
+    if not all(isinstance(name, str | int | np.integer) for name in trial.coding.levels):
+        raise ItevalError("A saved model's covariates need names that are text or whole numbers. Rename the columns.")
+    two_valued = [
+        n
+        for n, own in zip(trial.coding.sources, trial.matrix.T, strict=True)
+        if not trial.coding.levels[n] and len(np.unique(own)) == 2
+    ]
     model = {
         "description": in_words(fitted.model),
         "development": {
             "name": about.name,
             "patients": len(trial),
-            "digest": trial.digest,
+            "digest": patients_digest(trial, trial.matrix),
             "synthetic": about.synthetic,
         },
         "outcome": {"name": about.outcome, "treated": about.treated, "control": about.control, **outcome_of(trial)},
@@ -49,6 +57,7 @@ def model_json(fitted: object, threshold: float = 0.0) -> bytes:
             {"name": name, "label": about.label(name), "categories": levels and list(map(str, levels))}
             for name, levels in trial.coding.levels.items()
         ],
+        "two_valued": two_valued,
         "recode": {name: list(changes.items()) for name, changes in about.reading.get("recode", {}).items()},
         "missing_codes": {name: as_list(codes) for name, codes in about.reading.get("missing_codes", {}).items()},
         "equation": vars(equation) | {"splines": list(equation.splines.items())},
@@ -116,6 +125,7 @@ def _built(model: dict[str, Any]) -> SavedModel:
         model["threshold"],
         coding,
         labels,
+        tuple(model["two_valued"]),
         reading,
         equation,
     )

@@ -64,10 +64,12 @@ def gather(
         warn(notes[-1])
     numbered = (pair for part in parts for pair in enumerate(part.records))
     replicates = [(v.model, i, *v[1:4]) for i, record in numbered for v in record.values if "/" not in v.measure]
-    external = parts[-1].trial if any(row.validation == "external" for row in rows) and len(parts) > 1 else None
+    external = parts[-1].trial if any(row.validation == "external" for row in rows) and "models" in more else None
     more["groups"] = [group for part in parts for group in part.groups]
     more["effects"] = Effects(parts[0].trial, settings["seed"])
-    more["sites"] = [site for part in parts for site in part.sites]
+    by_site = [site for part in parts for site in part.sites]
+    noted = cautioned([(parts[0].trial, row) for _, row in by_site], predictions, settings)
+    more["sites"] = [(name, row) for (name, _), row in zip(by_site, noted, strict=True)]
     curves = [line for part in parts for line in part.curves]
     return Result(rows, replicates, curves, notes, parts[0].trial, external, predictions, settings, **more)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from iteval_lab.errors import ItevalError, warn
+from iteval_lab.errors import ItevalError, listing, warn
 from iteval_lab.trial import Trial
 
 
@@ -39,6 +39,8 @@ def beyond_development(development: Trial, external: Trial) -> list[str]:
     n = int(np.any(list(outside.values()), axis=0).sum())
     each = ", ".join(f"{development.about.label(name)} in {rows.sum():,}" for name, rows in outside.items())
     note = f"{n:,} of {len(x):,} external patients lie outside the development range, where models extrapolate: {each}."
-    if max(rows.mean() for rows in outside.values()) > 0.02 + 6 / len(development):
+    if two := [name for name in outside if development.covariates[name].nunique() == 2]:
+        note += f" In development, {listing(two)} took only two values: check that both trials code it alike."
+    if two or max(rows.mean() for rows in outside.values()) > 0.02 + 6 / len(development):
         warn(note)
     return [note]

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,7 +15,7 @@ from iteval_lab.errors import ItevalError, counted, listing
 from iteval_lab.measures.register import GAINS, IN_SITES
 from iteval_lab.results.rows import Row
 from iteval_lab.running.runner import stream
-from iteval_lab.trial import Trial
+from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.cross_validation import CORRELATED
 from iteval_lab.validation.development import SUBSAMPLES, Development
 from iteval_lab.validation.findings import Findings, point_rows, with_derived
@@ -24,6 +24,8 @@ from iteval_lab.validation.record import Record
 
 _RESAMPLES_IN_SITE = 100
 _FEWEST_PATIENTS, _FEWEST_EVENTS, _FEWEST_CLUSTERS = 25, 10, 4
+_POSSIBLE = dict.fromkeys(("cben_delta", "mbcb", "risk_c", "brier"), (0.0, 1.0)) | {"outcome_rmse": (0.0, math.inf)}
+_POSSIBLE |= dict.fromkeys(("nagelkerke_r2", "outcome_r2"), (-math.inf, 1.0))
 _TOO_SMALL = (
     f"they need {_FEWEST_PATIENTS} known outcomes (and {_FEWEST_CLUSTERS} clusters, if any) in each arm, follow-up to"
     " any"
@@ -32,9 +34,8 @@ _TOO_SMALL = (
 
 
 def _can_be_judged(site: Trial) -> bool:
-    try:
-        known = site.weights > 0
-    except ItevalError:  # its follow-up ends before the horizon
+    follow_up, known = site.design.follow_up, site.weights > 0
+    if follow_up is not None and not all(map(follow_up.reaches_horizon, (0, 1))):
         return False
     y, arms = site.y[known], np.bincount(site.treatment[known], minlength=2)
     rarer = min(y.sum(), len(y) - y.sum()) if site.kind.logistic else len(y)
@@ -47,6 +48,7 @@ class Sites:
 
     development: Development
     sites: Groups
+    existing: Mapping[str, Predictions] | None = None  # to be judged in place of models
 
     def _site(self, code: int) -> Trial:
         return self.development.trial.take(np.flatnonzero(self.sites.codes == code))
@@ -68,6 +70,9 @@ class Sites:
             np.flatnonzero(self.sites.codes != code),
         )
         _, predicted = development.refit(development.trial.take(others), site, seeds[0])
+        predicted |= {
+            name: own.take(np.flatnonzero(self.sites.codes == code)) for name, own in (self.existing or {}).items()
+        }
         cases, common = development.reference.cases(predicted, site, seeds[1:], SUBSAMPLES, development.threshold)
         record.score("internal_external", cases, IN_SITES, common)
         add_evidence(record, "internal_external", cases, replace(development.reference, nesting=True))
@@ -88,19 +93,20 @@ class Sites:
                 if row.measure != "heterogeneity_p":
                     by_site.append((self.sites.names[code], row))
                     by_measure[row.model, row.measure].append((row, (row.upper - row.estimate) / site.design.critical))
-        rows = [row for found in by_measure.values() for row in _pooled(found)]
+        rows = [row for found in by_measure.values() for row in _pooled(found, correlated=self.existing is None)]
         notes = []
         if small := [code for code in np.unique(self.sites.codes) if code not in self.judged]:
             notes.append(
                 f"{counted(len(small), 'site')} of {counted(int(np.isin(self.sites.codes, small).sum()), 'patient')}"
                 " in all"
-                f" helped to develop the models, but could not be judged: {_TOO_SMALL}. They are"
+                f" {'helped to develop the models, but ' * (self.existing is None)}could not be judged: {_TOO_SMALL}."
+                " They are"
                 f" {listing((self.sites.names[code] for code in small), 40)}."
             )
         return Findings(self.development.trial, rows, [], {"sites": records}, records, sites=by_site, notes=notes)
 
 
-def _pooled(found: Sequence[tuple[Row, float]]) -> Iterator[Row]:
+def _pooled(found: Sequence[tuple[Row, float]], correlated: bool) -> Iterator[Row]:
     """The mean over sites, and the range in which the true value in a new site is expected."""
     from statsmodels.stats.meta_analysis import combine_effects
 
@@ -115,12 +121,22 @@ def _pooled(found: Sequence[tuple[Row, float]]) -> Iterator[Row]:
         warnings.simplefilter("ignore")  # about its own rescaled intervals, which are not used
         pooled = combine_effects(*usable.T, method_re="iterated")
     # Like folds, each site is judged by a model trained on the others.
-    variance = pooled.sd_eff_w_re**2 + (0 if first.measure in GAINS else (CORRELATED - 1) * pooled.sd_eff_w_fe**2)
+    variance = pooled.sd_eff_w_re**2 + (
+        0 if first.measure in GAINS or not correlated else (CORRELATED - 1) * pooled.sd_eff_w_fe**2
+    )
     row = row._replace(estimate=float(pooled.mean_effect_re))
     row = row.noted(f"From {k} of {len(found)} sites. {why}".strip() * (k < len(found)))
     # With few sites, the spread between them is itself uncertain: Hartung and Knapp's interval allows for that.
     half = max(Z95 * math.sqrt(variance), stdtrit(k - 1, 0.975) * pooled.sd_eff_w_re_hksj)
-    yield row._replace(lower=row.estimate - half, upper=row.estimate + half)
+    yield _within(row, half)
     if k > 2:
         half = max(half, stdtrit(k - 2, 0.975) * math.sqrt(max(pooled.tau2, 0) + variance))
-        yield row._replace(validation="new_site", lower=row.estimate - half, upper=row.estimate + half)
+        yield _within(row._replace(validation="new_site"), half)
+
+
+def _within(row: Row, half: float) -> Row:
+    """The row with its limits, kept to what the measure can be."""
+    low, high = _POSSIBLE.get(row.measure, (-math.inf, math.inf))
+    lower, upper = row.estimate - half, row.estimate + half
+    row = row._replace(lower=max(lower, low), upper=min(upper, high))
+    return row.noted("The interval is cut at the end of the possible range." * bool(lower < low or upper > high))
