@@ -1,6 +1,7 @@
 """Time to event, strata, clusters and sites."""
 
 import json
+import sys
 import warnings
 
 import numpy as np
@@ -118,7 +119,9 @@ def test_with_nobody_censored_every_number_is_the_binary_analysiss():
 
 
 @pytest.mark.parametrize("design", ["censored", "strata"])
-def test_in_a_large_trial_each_measure_recovers_its_simple_value(design):
+def test_in_a_large_trial_each_measure_recovers_its_simple_value(design, monkeypatch):
+    # The hazard ratio has no uncensored twin, and takes a minute at this size.
+    monkeypatch.setattr(sys.modules["iteval_lab.effects.overall"], "_hazard_ratio", lambda *_, **__: [np.nan] * 3)
     found = []
     for own in ("simple", design):
         trial, truth = draw(own, 60_000, seed=2)

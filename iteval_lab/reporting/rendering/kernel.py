@@ -50,6 +50,9 @@ def execute(notebook: NotebookNode, parameters: Mapping[str, Any], environment: 
             async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 await super().start_kernel(**options, env={**os.environ, **environment})
 
+            async def _async_interrupt_kernel(self) -> None:
+                """Not before shutting down: a kernel that is just going idle would log it as an error."""
+
         # In a thread, papermill cannot take over Ctrl-C and wait for the running cell.
         future = thread.submit(
             papermill.execute_notebook,
