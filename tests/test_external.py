@@ -174,3 +174,13 @@ def test_the_verdict_counts_the_threshold():
         n_boot=40
     )
     assert answer(n_boot=0, threshold=0.25) == answer(n_boot=40, threshold=0.25)  # it needs no resamples
+
+
+def test_a_rule_that_treats_everyone_here_may_not_elsewhere():
+    trial, truth = DGM1(400, np.random.default_rng(0))
+    shifts = {"constant": 1, "varying": np.linspace(0.01, 2, 400)}
+    given = {name: il.Predictions(truth.g0, expit(logit(truth.g0) - shift)) for name, shift in shifts.items()}
+    result = il.evaluate(trial, given, n_boot=40)
+    lower, upper = (indexed(result, limit)[:, "external", "model_vs_treat_all"] for limit in ("lower", "upper"))
+    assert lower["constant"] == upper["constant"] == 0
+    assert -lower["varying"] == upper["varying"] == pytest.approx(1.96 / np.bincount(trial.treatment).min(), rel=1e-3)

@@ -88,6 +88,8 @@ class External:
         )
         if self.validation == "external":
             add_evidence(point, self.validation, self._whole[0], self.reference)
+        # Only a model with one relative effect for all is sure to keep its rule in other patients.
+        flat = {v.model for v in point.values if v.measure == "effect_only_slope" and math.isnan(v.value)}
         for row in point_rows(point):
             values = series.get(row[:3])
             if values is not None and not math.isnan(row.estimate) and not row.measure.endswith("_se"):
@@ -97,11 +99,9 @@ class External:
                     limits = np.quantile(values.good, [0.025, 0.975], method="weibull")
                     if (stretch := design.resampling_shortfall * design.critical / Z95) != 1:
                         limits = limits.mean() + stretch * (limits - limits.mean())
-                    if row.measure in DECISIONS + NET_BENEFITS and limits[0] < limits[1]:
-                        limits = row.estimate + np.hypot(limits - row.estimate, Z95 * one_more_patient(self.trial)) * [
-                            -1,
-                            1,
-                        ]
+                    if row.measure in DECISIONS + NET_BENEFITS and (limits[0] < limits[1] or row.model not in flat):
+                        reach = np.hypot(limits - row.estimate, Z95 * one_more_patient(self.trial))
+                        limits = row.estimate + reach * [-1, 1]
                     row = row._replace(lower=limits[0], upper=limits[1], mc_se=_limit_error(values.good))
             rows.append(row)
         rows = [self._mended(row, rows) for row in rows]
