@@ -20,6 +20,7 @@ from iteval_lab.validation.held_out import add_evidence, resampled
 from iteval_lab.validation.record import Record, collect, thresholds_for
 from iteval_lab.validation.references import Attempted, Cases, Reference
 
+_SLOPES = ("calibration_slope", "effect_only_slope")
 _HEAVY_TAILS = 7  # the kurtosis of errors beyond which resamples miss those that did not happen to occur
 _NO_INTERVAL = "No interval: a few very large errors decide this number, and resampling would understate its doubt."
 _OVERLAP = "Warning: the external trial shares patients with the development trial, so it flatters the models."
@@ -89,7 +90,7 @@ class External:
         if self.validation == "external":
             add_evidence(point, self.validation, self._whole[0], self.reference)
         # Only a model with one relative effect for all is sure to keep its rule in other patients.
-        flat = {v.model for v in point.values if v.measure == "effect_only_slope" and math.isnan(v.value)}
+        flat = {v.model for v in point.values if v.measure in _SLOPES and math.isnan(v.value)}
         for row in point_rows(point):
             values = series.get(row[:3])
             if values is not None and not math.isnan(row.estimate) and not row.measure.endswith("_se"):
