@@ -61,8 +61,7 @@ EXAMPLES = {
     "colon": Example(
         "colon",
         "After surgery for stage C colon cancer, levamisole with fluorouracil against observation. Data: Moertel and"
-        " others,"
-        " Annals of Internal Medicine 1995, from R's survival package.",
+        " others, Annals of Internal Medicine 1995, from R's survival package.",
         {
             "name": "Adjuvant chemotherapy for colon cancer",
             "outcome": "status",
