@@ -110,6 +110,5 @@ class FollowUp:
             return []
         return [
             f"Few patients are still at risk at the horizon ({at_risk[1]:.0f} treated, {at_risk[0]:.0f} control), so"
-            " the"
-            " results rest on them and are unstable. Choose an earlier horizon."
+            " the results rest on them and are unstable. Choose an earlier horizon."
         ]

@@ -43,9 +43,8 @@ def check_uses_weights(model: object, trial: Trial) -> None:
     if trial.design.case_weights is not None and not getattr(model, "uses_weights", False):
         raise ItevalError(
             f"This trial has weights, for censoring or strata, and {type(model).__name__} does not say that it uses"
-            " them."
-            " It would take the censored for survivors, or compare unlike arms. Fit it by trial.weights, give it"
-            " uses_weights = True, and try it with check_model."
+            " them. It would take the censored for survivors, or compare unlike arms. Fit it by trial.weights, give"
+            " it uses_weights = True, and try it with check_model."
         )
 
 

@@ -133,8 +133,7 @@ def _check_names(
         if twice := [name for i, name in enumerate(group) if folded[i] in folded[:i]]:
             raise ItevalError(
                 f"Column '{twice[0]}' is named twice among the outcome, the time, the treatment, the covariates and"
-                " the "
-                "predictions. Give each column one role."
+                " the predictions. Give each column one role."
             )
     if strange := [name for name in categorical if fold(name) not in map(fold, covariates)]:
         raise ItevalError(f"categorical names {listing(strange)}, which is not among the covariates. Add it to them.")

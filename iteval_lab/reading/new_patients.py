@@ -90,6 +90,5 @@ def _refuse_second_recoding(raw: Raw, options: SimpleNamespace) -> None:
             if old & new and not any(map(column.matching, old - new)) and any(map(column.matching, new - old)):
                 raise ItevalError(
                     f"Column '{name}' seems to be recoded already, but would be again ({moved}), as in the model's"
-                    " development. If it is,"
-                    f" leave it as it is: {recoding(name, {min(old & new): min(old & new)})}."
+                    f" development. If it is, leave it as it is: {recoding(name, {min(old & new): min(old & new)})}."
                 )

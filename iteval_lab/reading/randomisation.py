@@ -36,9 +36,8 @@ def refuse_repeats(name: str, cells: pd.Series, rows: np.ndarray) -> int:
     if len(first):
         raise ItevalError(
             f"Patients have several rows, which need merging: {len(first):,} of {len(codes):,} repeat a value of"
-            f" '{name}',"
-            f" such as rows {rows[first[0]]} and {rows[second[0]]}. {REMEDY}. To analyse them all, name '{name}' as"
-            " cluster in place of patient."
+            f" '{name}', such as rows {rows[first[0]]} and {rows[second[0]]}. {REMEDY}. To analyse them all, name"
+            f" '{name}' as cluster in place of patient."
         )
     return int((codes < 0).sum())
 
@@ -105,9 +104,8 @@ def by_likeness(trial: Trial, expected: np.ndarray) -> str:
         ):
             return (
                 "Rows with the same covariates share an arm far more often than randomisation explains, as visits,"
-                " endpoints or"
-                f" stacked imputations do. {REMEDY}; or name the patient's column as cluster, or if it never repeats,"
-                " as patient."
+                f" endpoints or stacked imputations do. {REMEDY}; or name the patient's column as cluster, or if it"
+                " never repeats, as patient."
             )
     return ""
 
@@ -139,8 +137,7 @@ def allocation(trial: Trial) -> tuple[np.ndarray, str]:
                 coef @ x,
                 (
                     f"The arm is predicted beyond chance by {names}, which can bias every estimate. If the allocation"
-                    " ratio"
-                    " differed between groups, name them as strata; if whole groups were randomised, as cluster."
+                    " ratio differed between groups, name them as strata; if whole groups were randomised, as cluster."
                 ),
             )
     return (trial.treatment - arm + fitted).clip(0.02, 0.98), warning

@@ -147,8 +147,7 @@ def events(column: Column, keep: np.ndarray, options: Any, notes: Notes) -> list
         raise ItevalError(
             f"Column '{column.name}' has {counted(len(distinct), 'value')} ({column.found(present)}), and nothing says "
             f"which is the event. Name it, as in: {hints.for_event(column, present, options.outcome_is)} (event= in"
-            " Python"
-            f" and parameter files).{others * (len(distinct) > 2)}"
+            f" Python and parameter files).{others * (len(distinct) > 2)}"
         )
     return found
 

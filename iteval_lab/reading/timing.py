@@ -37,8 +37,7 @@ def times(column: Column, keep: np.ndarray) -> np.ndarray:
     if len(negative := column.rows[keep & (values < 0)]):
         raise ItevalError(
             f"Column '{column.name}' has a negative time in {counted(len(negative), 'row')}, first in row"
-            f" {negative[0]}."
-            " Correct it or, if it means unknown, list it in missing_codes."
+            f" {negative[0]}. Correct it or, if it means unknown, list it in missing_codes."
         )
     return values
 
@@ -75,7 +74,6 @@ def how_censored(trial: Trial) -> str:
     treated, control = (follow_up.lost[trial.treatment == arm].mean() for arm in (1, 0))
     return (
         f"Censored before the horizon of {follow_up.horizon:g}: {follow_up.lost.sum():,} patients ({treated:.1%} of"
-        " the treated,"
-        f" {control:.1%} of controls). Those followed for longer stand in for them, which assumes that, within an arm,"
-        " censoring is unrelated to prognosis."
+        f" the treated, {control:.1%} of controls). Those followed for longer stand in for them, which assumes that,"
+        " within an arm, censoring is unrelated to prognosis."
     )

@@ -94,8 +94,7 @@ def _see_layout(sheet: Any, raw: Raw, positions: dict[str, int]) -> None:
         if name in raw.columns and (rows := [row for row, at in uncalculated if at == column]):
             raise ItevalError(
                 f"Column '{name}' has {counted(len(rows), 'formula')} with no stored value, first in row {rows[0]}."
-                " Open the"
-                " workbook in a spreadsheet program, let it recalculate, and save it."
+                " Open the workbook in a spreadsheet program, let it recalculate, and save it."
             )
         values = cells.to_numpy(copy=True)
         for left, top, _, bottom in merged:

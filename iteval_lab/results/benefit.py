@@ -120,8 +120,7 @@ def summary(result: "Result") -> Table:
     guide = (
         "With 95% intervals. C-for-benefit: 0.5 is chance. Slope of observed on predicted benefit: 1 is ideal. Gains:"
         f" {f'better outcomes per {kind.per} patients' if kind.per > 1 else f'the improvement in {kind.amount}'} from"
-        " treating by the model"
-        f"{', net of the threshold' * bool(result.settings['threshold'])}."
+        f" treating by the model{', net of the threshold' * bool(result.settings['threshold'])}."
     )
     header = ["Model", "C-for-benefit", "Slope", "Gain over treating all", "Gain over treating none"]
     return Table(f"The models, {VALIDATIONS.get(test, '').lower()}", header, rows, [guide], result.synthetic)
@@ -142,9 +141,8 @@ def risk_groups(result: "Result") -> Table:
     ]
     guide = (
         f"Quarters of the {kind.level} predicted from the covariates, blind to the arm and cross-validated. Treated"
-        " against"
-        f" control, with 95% intervals.{_weighting(result.trial)} Test of the product of treatment and that prediction"
-        f"{', on the log odds scale' * kind.logistic}: {p_text(frame.attrs.get('p', math.nan))}."
+        f" against control, with 95% intervals.{_weighting(result.trial)} Test of the product of treatment and that"
+        f" prediction{', on the log odds scale' * kind.logistic}: {p_text(frame.attrs.get('p', math.nan))}."
     )
     header = [
         "Quarter",
@@ -174,9 +172,8 @@ def modifiers(result: "Result") -> Table:
             )
     guide = (
         f"Treated minus control, with 95% intervals.{_weighting(trial)} Each covariate has one test that this absolute"
-        " effect"
-        " is the same in its groups, leaving out those with fewer than five patients or clusters in an arm. Holm's"
-        " adjustment allows for testing them all."
+        " effect is the same in its groups, leaving out those with fewer than five patients or clusters in an arm."
+        " Holm's adjustment allows for testing them all."
     ) + " Even a constant odds ratio gives absolute effects that differ with risk." * trial.kind.logistic
     header = ["", "Treated", "Control", f"{trial.kind.average.capitalize()} difference", "Interaction p", "Holm's p"]
     return Table(f"Effect by covariate{exploratory(result)}", header, rows, [guide], result.synthetic)
@@ -226,9 +223,8 @@ def benefit_groups(result: "Result") -> Table:
             ]
     guide = (
         "Thirds of the patients whom each model had not seen. Benefit is the"
-        f" {'fall' if result.trial.outcome_is == 'bad' else 'rise'} in"
-        f" {result.trial.kind.average} with treatment, with its 95% interval. Below it, the mean of each covariate, or"
-        " the share with it."
+        f" {'fall' if result.trial.outcome_is == 'bad' else 'rise'} in {result.trial.kind.average} with treatment,"
+        " with its 95% interval. Below it, the mean of each covariate, or the share with it."
     )
     header = ["Predicted to benefit", *THIRDS]
     return Table(f"Benefit groups{exploratory(result)}", header, rows, [guide], result.synthetic)
@@ -250,8 +246,7 @@ def who_in_words(result: "Result") -> str:
     traits = verdict.and_list(f"{label} ({cells[-1]} against {cells[0]})" for label, cells, _ in telling)
     return (
         f"By {result._name(best)}, the benefit was {most}{f' per {kind.per} patients' * (kind.per > 1)} in those"
-        " predicted to"
-        f" benefit most, and {least} in those predicted to benefit least."
+        f" predicted to benefit most, and {least} in those predicted to benefit least."
         + f" The two groups differ most in {traits}."
         * bool(traits)
     )

@@ -129,8 +129,7 @@ def _evidence(result: "Result") -> Table:
 def _sites(result: "Result") -> Table:
     guide = (
         "Each site is judged by models developed without it, and the sites are pooled by random effects. In"
-        " parentheses,"
-        " 95% intervals: first for the mean over sites, then for the true value in a new one."
+        " parentheses, 95% intervals: first for the mean over sites, then for the true value in a new one."
     )
     return _by_measure(result, "sites", "Leaving out one site at a time", guide, BY_SITE)
 

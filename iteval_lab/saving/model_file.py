@@ -31,8 +31,7 @@ def model_json(fitted: object, threshold: float = 0.0) -> bytes:
     if not isinstance(fitted, EquationFit):
         raise ItevalError(
             "Only a fitted GLM, RiskModel, GAM or Cox can be saved, such as GLM().fit(trial). Other models cannot:"
-            " predict"
-            " with them in the same program, from result.models."
+            " predict with them in the same program, from result.models."
         )
     trial, about, equation = fitted.trial, fitted.trial.about, fitted.equation
     check_threshold(threshold, outcome_of(trial))

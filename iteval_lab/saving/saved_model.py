@@ -58,8 +58,7 @@ class SavedModel:
         source, outcome = self.development, self.outcome
         return (
             f"Saved model: {self.description}, for {outcome['name']} ({outcome['outcome_is']}), {outcome['treated']}"
-            " against"
-            f" {outcome['control']}. Developed on {counted(source['patients'], 'patient')} of {source['name']}"
+            f" against {outcome['control']}. Developed on {counted(source['patients'], 'patient')} of {source['name']}"
             f"{' [synthetic data]' * source['synthetic']}."
             + "".join(f" Its {key} is {own}." for key, own in self.reading.items() if own)
         )
@@ -73,9 +72,8 @@ class SavedModel:
             if 20 * strange[name].sum() > len(frame):
                 raise ItevalError(
                     f"Covariate '{name}' was {ends[0]:g} or {ends[1]:g} in the model's development, but here it also"
-                    " holds"
-                    f" {listing(f'{value:g}' for value in frame[name][strange[name]].unique())}. List any code for"
-                    f" unknown in missing_codes, or code it alike {BY_RECODE}."
+                    f" holds {listing(f'{value:g}' for value in frame[name][strange[name]].unique())}. List any code"
+                    f" for unknown in missing_codes, or code it alike {BY_RECODE}."
                 )
         return strange
 
@@ -111,8 +109,7 @@ class SavedModel:
         if len(bad := np.flatnonzero(problems != "")):
             raise ItevalError(
                 f"{counted(len(bad), 'row')} cannot be predicted, first row {rows.row.iloc[bad[0]]}"
-                f" ({problems[bad[0]]})."
-                " Correct them, or use advise(), which keeps and flags them."
+                f" ({problems[bad[0]]}). Correct them, or use advise(), which keeps and flags them."
             )
         return self._predicted(self.coding.encode(frame))
 

@@ -28,8 +28,7 @@ _POSSIBLE = dict.fromkeys(("cben_delta", "mbcb", "risk_c", "brier"), (0.0, 1.0))
 _POSSIBLE |= dict.fromkeys(("nagelkerke_r2", "outcome_r2"), (-math.inf, 1.0))
 _TOO_SMALL = (
     f"they need {_FEWEST_PATIENTS} known outcomes (and {_FEWEST_CLUSTERS} clusters, if any) in each arm, follow-up to"
-    " any"
-    f" horizon, and {_FEWEST_EVENTS} patients with and without any event"
+    f" any horizon, and {_FEWEST_EVENTS} patients with and without any event"
 )
 
 
@@ -97,11 +96,9 @@ class Sites:
         notes = []
         if small := [code for code in np.unique(self.sites.codes) if code not in self.judged]:
             notes.append(
-                f"{counted(len(small), 'site')} of {counted(int(np.isin(self.sites.codes, small).sum()), 'patient')}"
-                " in all"
-                f" {'helped to develop the models, but ' * (self.existing is None)}could not be judged: {_TOO_SMALL}."
-                " They are"
-                f" {listing((self.sites.names[code] for code in small), 40)}."
+                f"{counted(len(small), 'site')}, with {counted(int(np.isin(self.sites.codes, small).sum()), 'patient')}"
+                f" in all, {'helped to develop the models, but ' * (self.existing is None)}could not be judged:"
+                f" {_TOO_SMALL}. They are {listing((self.sites.names[code] for code in small), 40)}."
             )
         return Findings(self.development.trial, rows, [], {"sites": records}, records, sites=by_site, notes=notes)
 

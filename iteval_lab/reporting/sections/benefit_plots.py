@@ -93,7 +93,8 @@ def modifiers(result: Result, figure: Figure) -> None:
         tests[len(rows)] = p_text(part.holm.iloc[0])
         rows += [[result.trial.about.label(name)], *part[["group", "estimate", "lower", "upper"]].to_numpy().tolist()]
     everyone = result.overall.set_index("measure").loc[f"{result.trial.kind.stem}_difference"].tolist()
-    _forest(ax, [*rows, ["All patients"], ["", *everyone]], point_style(0))
+    _forest(ax, [*rows, ["All patients", *everyone]], point_style(0))
+    ax.get_yticklabels()[-1].set_fontweight("bold")
     ax.axvline(0, **GUIDE)
     ax.axvline(everyone[0], **GUIDE, linestyle=":")
     for at, text in tests.items():

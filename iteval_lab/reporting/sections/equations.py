@@ -24,8 +24,7 @@ def coefficients(fit: EquationFit, title: str) -> Table:
     terms += [(label, slopes[:, j]) for j, label in enumerate(labels) if j not in equation.splines]
     note = (
         f"On the scale of the {_SCALES[equation.link]}, per unit of each covariate. They define the predictions, and"
-        " are not"
-        " tests; the saved model has them in full."
+        " are not tests; the saved model has them in full."
     )
     rows = [[label, *(f"{value + 0.0:.4g}" for value in values)] for label, values in terms]
     return Table(title, ["Term", "Under control", "Treatment adds"], rows, [note], trial.about.synthetic)

@@ -17,10 +17,8 @@ def _design(trial: Trial) -> str:
     if follow_up := design.follow_up:
         text += (
             f" The {counted(int(follow_up.lost.sum()), 'patient')} censored before the horizon of"
-            f" {follow_up.horizon:g} were allowed for by"
-            " inverse probability weights from each arm's Kaplan–Meier curve of censoring, which assumes that, within"
-            " an arm,"
-            " censoring is unrelated to prognosis."
+            f" {follow_up.horizon:g} were allowed for by inverse probability weights from each arm's Kaplan–Meier"
+            " curve of censoring, which assumes that, within an arm, censoring is unrelated to prognosis."
         ) + " A competing event counted as a known absence of the event." * bool((follow_up.status == COMPETING).any())
     if design.strata:
         text += (
@@ -39,8 +37,7 @@ def methods(result: Result) -> str:
     described = "; ".join(settings.get("descriptions", {}).values())
     sentences = [
         f"We analysed {counted(len(trial), 'patient')}{' (synthetic data)' * result.synthetic}, comparing"
-        f" {trial.about.treated} with"
-        f" {trial.about.control}. The outcome was {trial.about.outcome}."
+        f" {trial.about.treated} with {trial.about.control}. The outcome was {trial.about.outcome}."
         + f" The covariates were {covariates}." * bool(covariates)
         + _design(trial),
         *(
@@ -78,19 +75,16 @@ def methods(result: Result) -> str:
     if test := verdict.deciding(result):
         sentences.append(
             f"In held-out patients, the reference for model-based measures was {settings['reference']}. A model's rule"
-            " treated where"
-            f" its predicted benefit exceeded {settings['threshold']:g}. We concluded that personalising helps only"
-            " if, in"
-            f" {'the external trial' if test == 'external' else 'cross-validation'}, a model's slope of observed on"
-            " predicted benefit, and its rule's gains"
-            " over treating everyone and over treating no one, were all above 0 by one-sided tests at"
+            f" treated where its predicted benefit exceeded {settings['threshold']:g}. We concluded that personalising"
+            f" helps only if, in {'the external trial' if test == 'external' else 'cross-validation'}, a model's slope"
+            " of observed on predicted benefit, and its rule's gains over treating everyone and over treating no one,"
+            " were all above 0 by one-sided tests at"
             f" {verdict.LEVEL:.0%}{f' divided by the {n_models} models' * (n_models > 1)}. These used doubly robust"
             " scores, and rest on the randomisation alone."
         )
     if covariates:
         sentences.append(
             "Effects were also estimated in quarters of a cross-validated risk index (Kent et al., Ann Intern Med"
-            " 2020), and in"
-            " categories or thirds of each covariate, with interaction tests adjusted by Holm's method."
+            " 2020), and in categories or thirds of each covariate, with interaction tests adjusted by Holm's method."
         )
     return " ".join([*sentences, f"Intervals are 95%. We used iteval_lab {__version__}, with seed {settings['seed']}."])

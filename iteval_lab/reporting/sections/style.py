@@ -65,7 +65,7 @@ def add_legend(owner: Any, legend: Sequence[tuple[Any, str]], **place: Any) -> N
 
 def panel_size(n: int, height: float = 2.5) -> tuple[float, float]:
     """The size in inches of a figure of so many `panels`."""
-    return 9.0 if n > 1 else 5.2, 0.5 + height * math.ceil(n / _IN_A_ROW)
+    return 9.0 if n > 1 else 7.2, 0.5 + height * math.ceil(n / _IN_A_ROW)
 
 
 def panels(figure: Figure, titles: Sequence[str], draw: Callable[[int, Axes], object], share_x: bool = True) -> None:

@@ -49,9 +49,8 @@ _ON_ONE_PAIR_OF_AXES = (plots.effects, plots.decision_benefit)
 _ENOUGH_RESAMPLES = 200
 _MOST_ROWS = 70  # in a forest plot that still fits a page
 _EXPLORATORY = (
-    "The benefit was not shown to vary, so all of this section is exploratory: differences between these groups are"
-    " what"
-    " chance often gives, and should not guide treatment."
+    "No model was shown to tell who benefits more, so all of this section is exploratory: among so many comparisons,"
+    " some differences arise by chance, and none should guide treatment."
 )
 
 
@@ -286,9 +285,8 @@ class TrialReport:
             ""
             f" ({settings['reference']}{refitted})." * (present != {"apparent"}),
             "In simulations, the c-for-benefit tends to be too low, and too high if pairs are matched on covariates.",
-            "The methods assume that treatment was"
-            f" randomised{singly}, and that covariates were measured"
-            " before it. Harms and costs count only through the threshold of the rule.",
+            f"The methods assume that treatment was randomised{singly}, and that covariates were measured before it."
+            " Harms and costs count only through the threshold of the rule.",
             *self.result.notes,
         ]
 
