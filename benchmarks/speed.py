@@ -170,7 +170,11 @@ def limits() -> Table:
         return shown(timer(partial(subprocess.run, command, capture_output=True, check=True), time.perf_counter, 3)())
 
     def whole_process(code: str) -> str:
-        spent, peak = map(float, subprocess.check_output([sys.executable, "-c", code]).split())
+        # A child's peak memory starts at its parent's, so a small process goes between.
+        relay = "import subprocess, sys; subprocess.run(sys.argv[1:], check=True)"
+        spent, peak = map(
+            float, subprocess.check_output([sys.executable, "-c", relay, sys.executable, "-c", code]).split()
+        )
         return f"{peak / (2**20 if sys.platform == 'darwin' else 2**10):.0f} MB, {shown(spent)}"
 
     g0, g1 = np.random.default_rng(0).random((2, 1_000_000))
