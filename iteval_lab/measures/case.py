@@ -18,6 +18,7 @@ from iteval_lab.trial import Predictions, Trial, benefit_sign
 
 T = TypeVar("T")
 _PAIRS: WeakKeyDictionary[Trial, Pairs] = WeakKeyDictionary()
+_DATA: WeakKeyDictionary[Trial, Observed] = WeakKeyDictionary()
 
 
 def attempt(what: str, work: Callable[..., T], *arguments: Any) -> T | ItevalError:
@@ -66,12 +67,15 @@ class Case:
 
     @cached_property
     def data(self) -> Observed:
-        """The checked outcomes, arms and design."""
+        """The outcomes, arms and design, checked once for all models."""
         trial, design = self.trial, self.trial.design
-        data = checked(trial.y, trial.treatment, design.case_weights)[0]
-        if data.case_weights is not None and not np.bincount(trial.treatment, data.w).all():
-            raise ItevalError("An arm has no patient whose outcome is known.")
-        return data._replace(kind=trial.kind, strata=design.strata.codes if design.strata else None, units=design.units)
+        if trial not in _DATA:
+            data = checked(trial.y, trial.treatment, design.case_weights)[0]
+            if data.case_weights is not None and not np.bincount(trial.treatment, data.w).all():
+                raise ItevalError("An arm has no patient whose outcome is known.")
+            strata = design.strata.codes if design.strata else None
+            _DATA[trial] = data._replace(kind=trial.kind, strata=strata, units=design.units)
+        return _DATA[trial]
 
     @property
     def pairs(self) -> Pairs:

@@ -10,6 +10,7 @@ from iteval_lab import metrics
 from iteval_lab.design import Z95
 from iteval_lab.errors import ItevalError
 from iteval_lab.measures.case import Case
+from iteval_lab.metrics.calibration import calibration_line
 from iteval_lab.metrics.curves import smooth
 from iteval_lab.metrics.discrimination import model_based_c, paired_c
 from iteval_lab.metrics.pairwise import loess_distance, pair_benefits, pair_losses
@@ -74,7 +75,7 @@ def _on_outcomes(metric: Callable[..., Any], case: Case, *predicted: np.ndarray,
 
 
 def _line(case: Case) -> Iterable[float]:
-    return vars(_on_outcomes(metrics.calibration, case, *case.risks, reference=case.reference_risks)).values()
+    return vars(calibration_line(case.data, (*case.risks, *(case.reference_risks or ())), slice(None))).values()
 
 
 def _in_the_large(case: Case) -> list[float]:

@@ -1,5 +1,6 @@
 """Are the predicted effects the right size? Intercept 0 and slope 1 are perfect; a slope below 1 means too extreme."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,11 +47,15 @@ def calibration(
     squares of y - r0 (treated) and r1 - y (controls) on g1 - g0. A fit that diverges is an error.
     """
     check_choice("arm", arm, ("both", "treated", "control"))
-    data, offset, effect, precision = _problem(y, treatment, g0, g1, reference, weights)
-    rows = slice(None) if arm == "both" else data.treated == (arm == "treated")
-    effect, precision = effect[rows], precision[rows]
+    data, risks = _checked(y, treatment, g0, g1, reference, weights)
+    return calibration_line(data, risks, slice(None) if arm == "both" else data.treated == (arm == "treated"))
+
+
+def calibration_line(data: Observed, risks: Sequence[np.ndarray], rows: slice | np.ndarray) -> Calibration:
+    """`calibration` on some rows of checked arrays. `risks` are g0 and g1, and then any r0 and r1."""
+    data, offset, effect, precision = _problem(data, *risks)
     data = Observed(data.y[rows], data.treated[rows], data.kind, data.w[rows])
-    return _line(data, effect, offset[rows], data.w, varies(effect, precision))
+    return _line(data, effect[rows], offset[rows], data.w, varies(effect[rows], precision[rows]))
 
 
 def calibration_in_the_large(
@@ -63,7 +68,8 @@ def calibration_in_the_large(
     weights: ArrayLike | None = None,
 ) -> float:
     """The intercept of `calibration` with the slope fixed at 1: the average error of the effects. 0 is perfect."""
-    data, offset, effect, _ = _problem(y, treatment, g0, g1, reference, weights)
+    data, risks = _checked(y, treatment, g0, g1, reference, weights)
+    data, offset, effect, _ = _problem(data, *risks)
     return _line(data, effect, offset + data.sign * effect, data.w, False).intercept
 
 
@@ -87,12 +93,17 @@ def half_effect(effect: np.ndarray, kind: Outcome) -> np.ndarray:
     return kind.link(kind.inverse(np.zeros(1)) + effect / 2)
 
 
-def _problem(
+def _checked(
     y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, reference: Reference, weights: ArrayLike | None
+) -> tuple[Observed, list[np.ndarray]]:
+    given = {} if reference is None else dict(zip(("r0", "r1"), reference, strict=True))
+    return checked(y, treatment, weights, g0=g0, g1=g1, **given)
+
+
+def _problem(
+    data: Observed, g0: np.ndarray, g1: np.ndarray, *others: np.ndarray
 ) -> tuple[Observed, np.ndarray, np.ndarray, np.ndarray]:
     """The data with the response as `y`, the offset, the effect on the regression's scale, and its precision."""
-    given = {} if reference is None else dict(zip(("r0", "r1"), reference, strict=True))
-    data, (g0, g1, *others) = checked(y, treatment, weights, g0=g0, g1=g1, **given)
     r0, r1 = others or (g0, g1)
     if others and data.kind.logistic:  # no outcome enters, so neither do the weights
         data = data._replace(y=np.where(data.treated, r1, r0), case_weights=None)

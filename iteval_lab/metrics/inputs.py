@@ -67,7 +67,7 @@ def clustering(terms: np.ndarray, units: np.ndarray) -> np.ndarray:
 def by_stratum(strata: np.ndarray | None, treated: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     """The controls' and the treated's rows in each stratum that has both."""
     if strata is None:
-        return [(np.flatnonzero(~treated), np.flatnonzero(treated))]
+        return [((~treated).nonzero()[0], treated.nonzero()[0])]
     order = np.argsort(strata, kind="stable")
     arms = ((rows[~treated[rows]], rows[treated[rows]]) for rows in np.split(order, tie_starts(strata[order])[1:]))
     if both := [(controls, active) for controls, active in arms if len(controls) and len(active)]:

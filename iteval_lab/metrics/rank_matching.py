@@ -50,9 +50,10 @@ def _ordered(rows: np.ndarray, key: np.ndarray, term: np.ndarray, y: np.ndarray,
     """An arm's terms, outcomes and weights by rising key, and the (start, stop) of the ties whose order matters."""
     order, ties = rows[np.argsort(key[rows])], np.empty((0, 2), dtype=np.int64)
     traits = (y, term) if w is None else (w, y, term)
-    tied = key[order[1:]] == key[order[:-1]]
-    left, right = order[:-1][tied], order[1:][tied]
-    if any((trait[left] != trait[right]).any() for trait in traits):
+    rising = key[order]
+    (tied,) = (rising[1:] == rising[:-1]).nonzero()
+    left, right = order[tied], order[tied + 1]
+    if len(tied) and any((trait[left] != trait[right]).any() for trait in traits):
         order = rows[np.lexsort([values[rows] for values in (*traits, key)])]  # whatever the order of the file
         start = tie_starts(key[order])
         last = np.append(start[1:], len(order)) - 1

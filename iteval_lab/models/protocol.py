@@ -74,6 +74,13 @@ class MatrixFit:
         return f"Fitted model. {self.fitted!r}"
 
 
+def predict_for(fit: FittedModel, trial: Trial) -> Predictions:
+    """The predictions for a trial's patients, who are not coded again if the fit came from the same trial."""
+    if isinstance(fit, MatrixFit) and type(fit).predict is MatrixFit.predict and fit._coding is trial.coding:
+        return fit._predict(trial.matrix)
+    return fit.predict(trial.covariates)
+
+
 def as_fitted(predictions: Predictions, notes: tuple[str, ...] = ()) -> Predictions:
     """The same predictions, marked as those of the training rows."""
     return Predictions(predictions.g0, predictions.g1, notes=(*notes, *predictions.notes), apparent=True)

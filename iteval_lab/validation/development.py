@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from iteval_lab.errors import ItevalError
 from iteval_lab.measures.case import attempt, need
 from iteval_lab.models import FittedModel, Model
+from iteval_lab.models.protocol import predict_for
 from iteval_lab.running.checkpoint import describe
 from iteval_lab.trial import Predictions, Trial, check_predictions
 from iteval_lab.validation.references import Attempted, Reference, fit_checked
@@ -16,7 +17,7 @@ FEW_SUBSAMPLES = 10  # enough in a replicate, because their noise averages out o
 
 def predict_checked(fit: FittedModel | ItevalError, trial: Trial) -> Predictions:
     """Predictions that suit the trial."""
-    return check_predictions(need(fit).predict(trial.covariates), trial)
+    return check_predictions(predict_for(need(fit), trial), trial)
 
 
 @dataclass(frozen=True)
