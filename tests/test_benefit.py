@@ -169,3 +169,14 @@ def test_without_evidence_all_is_exploratory_and_no_subgroup_is_named(outcome, d
         design == "censored"
     )
     assert result.overall.dropna().eval("lower < estimate < upper").all() and len(result.overall.dropna()) >= 5
+
+
+def test_separation_in_a_fold_does_not_decide_the_test_of_risk():
+    chances = []
+    for seed in range(20):
+        trial, _ = Population("rare", "absent")(600, np.random.default_rng(seed))
+        flag = np.isin(np.arange(600), [*np.flatnonzero(trial.y == 0)[:30], np.flatnonzero(trial.y)[0]])
+        found = Effects(trial.with_terms({"one event": flag}), 0).risk_groups
+        assert "held within 0.1%" in found.attrs["notes"][0]
+        chances.append(found.attrs["p"])
+    assert np.mean(np.less(chances, 0.05)) <= 0.15

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import fdtrc
 
 from iteval_lab.effects.contrasts import arm_means, coefficient, interval, ratio, units_in
-from iteval_lab.errors import ItevalError
+from iteval_lab.errors import ItevalError, counted
 from iteval_lab.metrics.curves import equal_groups
 from iteval_lab.metrics.randomised import Estimate
 from iteval_lab.models.equation import standardised
@@ -20,6 +20,7 @@ from iteval_lab.table import short
 from iteval_lab.trial import Trial
 
 _FOLDS = 10
+_FARTHEST = math.log(999)  # separation gives a few patients log odds so far out that they would decide the test
 _FEWEST = 5  # known outcomes in each arm, for a group to enter a test; and events, for a plain interval
 
 
@@ -52,7 +53,8 @@ def risk_groups(trial: Trial, seed: int) -> pd.DataFrame:
             index[fold] = coef[0] + (standardised(trial.matrix[fold], rows.low, rows.high) * coef[1:]).sum(axis=1)
         if not np.ptp(index):
             return frame
-        centred = index - index.mean()
+        held = index.clip(-_FARTHEST, _FARTHEST) if trial.kind.logistic else index
+        centred = held - held.mean()
         coef, se = coefficient(
             trial, np.array([np.ones(len(trial)), trial.treatment, centred, centred * trial.treatment]), 3
         )
@@ -65,6 +67,10 @@ def risk_groups(trial: Trial, seed: int) -> pd.DataFrame:
         relative = dict(zip(("ratio", "ratio_lower", "ratio_upper"), ratio(trial, *means), strict=True))
         found.append({"quarter": q + 1, "predicted": trial.kind.inverse(index[quarter == q]).mean(), **row, **relative})
     frame = pd.DataFrame(found)
+    if n_held := int(np.count_nonzero(held != index)):
+        frame.attrs["notes"] = [
+            f"For that test, {counted(n_held, 'predicted risk')} had to be held within 0.1% and 99.9%."
+        ]
     frame.attrs["p"] = 2 * trial.design.p_value(abs(coef[3] / se))
     return frame
 

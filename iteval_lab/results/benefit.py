@@ -143,6 +143,7 @@ def risk_groups(result: "Result") -> Table:
         f"Quarters of the {kind.level} predicted from the covariates, blind to the arm and cross-validated. Treated"
         f" against control, with 95% intervals.{_weighting(result.trial)} Test of the product of treatment and that"
         f" prediction{', on the log odds scale' * kind.logistic}: {p_text(frame.attrs.get('p', math.nan))}."
+        f"{''.join(f' {note}' for note in frame.attrs.get('notes', ()))}"
     )
     header = [
         "Quarter",

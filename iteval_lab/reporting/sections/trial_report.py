@@ -134,7 +134,8 @@ class TrialReport:
     def who_benefits(self) -> Html:
         """The effect by baseline risk and by covariate, and the profile of each model's benefit groups."""
         result, parts = self.result, [paragraph(_EXPLORATORY, "scope") * bool(benefit.exploratory(self.result))]
-        parts += [paragraph(note, "note") for note in result._effects.risk_groups.attrs.get("notes", ())]
+        if (by_risk := result._effects.risk_groups).empty:
+            parts += [paragraph(note, "note") for note in by_risk.attrs.get("notes", ())]
         if "risk_groups" in self._tables:
             caption = (
                 "Outcomes by arm, and treated against control with 95% intervals, in quarters of the cross-validated"
