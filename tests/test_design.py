@@ -316,7 +316,7 @@ def test_sites_are_left_out_in_turn_and_pooled():
     assert list(result.sites) == ["site", "model", "measure", "estimate", "lower", "upper"]
     assert (
         set(result.sites.site) == set("ABCD")
-        and "1 site of 30 patients" in result.notes[0]
+        and "1 site, with 30 patients" in result.notes[0]
         and "tiny" in result.notes[0]
     )
     held, others = (trial.take(np.flatnonzero(rows)) for rows in (site == "C", site != "C"))

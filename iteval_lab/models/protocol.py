@@ -1,6 +1,7 @@
 """The shape of a model. There is no base class to inherit."""
 
 from collections.abc import Callable
+from types import MethodType
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -76,7 +77,8 @@ class MatrixFit:
 
 def predict_for(fit: FittedModel, trial: Trial) -> Predictions:
     """The predictions for a trial's patients, who are not coded again if the fit came from the same trial."""
-    if isinstance(fit, MatrixFit) and type(fit).predict is MatrixFit.predict and fit._coding is trial.coding:
+    unchanged = fit.predict == MethodType(MatrixFit.predict, fit)  # a plug-in may have put its own in place
+    if isinstance(fit, MatrixFit) and unchanged and fit._coding is trial.coding:
         return fit._predict(trial.matrix)
     return fit.predict(trial.covariates)
 
