@@ -195,8 +195,8 @@ class Design:
             if 2 * len(self.cells) > self.n_units:
                 raise ItevalError(
                     f"The {role} are too small to resample within: most hold a single patient or cluster of an arm."
-                    " Name"
-                    " coarser strata. If all were allocated in the same ratio, as matched pairs are, none are needed."
+                    " Name coarser strata. If all were allocated in the same ratio, as matched pairs are, none are"
+                    " needed."
                 )
         if self.clusters is not None and self.fewest_units() < 2:
             raise ItevalError(

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 from iteval_lab.design import unit_sums
 from iteval_lab.effects.contrasts import UNKNOWN, Interval, arm_means, coefficient, interval, ratio
@@ -40,7 +41,7 @@ def overall(trial: Trial) -> pd.DataFrame:
 def _within_unit(risk: float, lower: float, upper: float) -> Interval:
     if not 0 < risk < 1:
         return risk, math.nan, math.nan
-    lower, upper = 1 / (1 + (1 - risk) / risk * np.exp(np.array([risk - lower, risk - upper]) / (risk * (1 - risk))))
+    lower, upper = expit(logit(risk) + (np.array([lower, upper]) - risk) / (risk * (1 - risk)))
     return risk, lower, upper
 
 

@@ -63,15 +63,10 @@ class Sites:
     def __call__(self, number: int) -> dict[str, list]:
         """The measures of every model in one site, with their standard errors."""
         development, code, record = self.development, self.judged[number], Record()
-        seeds, site, others = (
-            stream(development.seed, 5, code)[1],
-            self._site(code),
-            np.flatnonzero(self.sites.codes != code),
-        )
+        rows, others = np.flatnonzero(self.sites.codes == code), np.flatnonzero(self.sites.codes != code)
+        seeds, site = stream(development.seed, 5, code)[1], development.trial.take(rows)
         _, predicted = development.refit(development.trial.take(others), site, seeds[0])
-        predicted |= {
-            name: own.take(np.flatnonzero(self.sites.codes == code)) for name, own in (self.existing or {}).items()
-        }
+        predicted |= {name: own.take(rows) for name, own in (self.existing or {}).items()}
         cases, common = development.reference.cases(predicted, site, seeds[1:], SUBSAMPLES, development.threshold)
         record.score("internal_external", cases, IN_SITES, common)
         add_evidence(record, "internal_external", cases, replace(development.reference, nesting=True))
