@@ -5,16 +5,15 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
-from numba.extending import is_jitted
-
 import iteval_lab as il
 
 
 def compiled_functions():
     for found in pkgutil.walk_packages(il.__path__, "iteval_lab."):
-        if "@compiled" in Path(find_spec(found.name).origin).read_text(encoding="utf-8"):
-            module = import_module(found.name)
-            yield from (value.py_func for value in vars(module).values() if is_jitted(value))
+        source = Path(find_spec(found.name).origin).read_text(encoding="utf-8")
+        for node in ast.parse(source).body:
+            if {"compiled", "inlined"} & set(map(ast.unparse, getattr(node, "decorator_list", []))):
+                yield inspect.unwrap(getattr(import_module(found.name), node.name))
 
 
 def names_from_other_files(module):

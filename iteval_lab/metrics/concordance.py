@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from iteval_lab.compiling import compiled
+from iteval_lab.compiling import compiled, inlined
 from iteval_lab.trial import vectors
 
 
@@ -104,7 +104,7 @@ def _count(
     return c
 
 
-@compiled
+@inlined
 def _fenwick_add(fenwick: np.ndarray, rank: int, weight: float) -> None:
     node = rank + 1
     while node < len(fenwick):
@@ -112,7 +112,7 @@ def _fenwick_add(fenwick: np.ndarray, rank: int, weight: float) -> None:
         node += node & -node
 
 
-@compiled
+@inlined
 def _fenwick_sum_below(fenwick: np.ndarray, rank: int) -> float:
     total = 0.0
     node = np.int64(rank)

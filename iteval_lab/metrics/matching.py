@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from iteval_lab.compiling import compiled
+from iteval_lab.compiling import compiled, inlined
 from iteval_lab.errors import ItevalError, NotEstimable
 from iteval_lab.metrics.inputs import by_stratum
 from iteval_lab.trial import check_arms, vectors
@@ -136,7 +136,7 @@ def _match_greedily(seekers: np.ndarray, points: np.ndarray) -> np.ndarray:
     return partners
 
 
-@compiled
+@inlined
 def _build_tree(points: np.ndarray) -> _Tree:
     """Split each node at the median of its widest dimension."""
     n, dimensions = points.shape
@@ -164,7 +164,7 @@ def _build_tree(points: np.ndarray) -> _Tree:
     return tree
 
 
-@compiled
+@inlined
 def _nearest(tree: _Tree, seekers: np.ndarray, i: int, waiting: np.ndarray, bounds: np.ndarray) -> tuple[int, int]:
     """The row and leaf of the point nearest to seeker `i`. `waiting` and `bounds` are room for a stack of nodes."""
     points, _, start, stop, low, high = tree
@@ -205,7 +205,7 @@ def _nearest(tree: _Tree, seekers: np.ndarray, i: int, waiting: np.ndarray, boun
     return best_row, best_leaf
 
 
-@compiled
+@inlined
 def _enclose(points: np.ndarray, start: int, stop: int, low: np.ndarray, high: np.ndarray, node: int) -> None:
     """Set a node's box to hold just these points."""
     for d in range(points.shape[1]):
@@ -218,7 +218,7 @@ def _enclose(points: np.ndarray, start: int, stop: int, low: np.ndarray, high: n
         high[node, d] = most
 
 
-@compiled
+@inlined
 def _shrink_ancestors(low: np.ndarray, high: np.ndarray, leaf: int) -> None:
     """Shrink the boxes above a leaf that has lost a point, so that late searches skip emptied space."""
     node = leaf // 2
@@ -229,14 +229,14 @@ def _shrink_ancestors(low: np.ndarray, high: np.ndarray, leaf: int) -> None:
         node //= 2
 
 
-@compiled
+@inlined
 def _swap(points: np.ndarray, positions: np.ndarray, i: int, j: int) -> None:
     positions[i], positions[j] = positions[j], positions[i]
     for d in range(points.shape[1]):
         points[i, d], points[j, d] = points[j, d], points[i, d]
 
 
-@compiled
+@inlined
 def _partition(points: np.ndarray, positions: np.ndarray, first: int, last: int, middle: int, d: int) -> None:
     """Quickselect: no point before `middle` exceeds any from it on, along dimension `d`."""
     while first < last:

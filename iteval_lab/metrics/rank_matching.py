@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iteval_lab.compiling import compiled
+from iteval_lab.compiling import compiled, inlined
 from iteval_lab.errors import check_whole
 from iteval_lab.metrics.concordance import concordances
 from iteval_lab.metrics.inputs import Observed, by_stratum, tie_starts
@@ -177,6 +177,6 @@ def _add_arm(
                 pair += np.uint64(1)
 
 
-@compiled
+@inlined
 def _swap(values: np.ndarray, i: int, j: int) -> None:
     values[i], values[j] = values[j], values[i]

@@ -10,7 +10,6 @@ from iteval_lab.models.honest_tree import (
     Patients,
     add_leaves,
     grow_trees,
-    sorted_lists,
 )
 
 _BATCH = 1 << 18  # patients times trees in one compiled call, which Ctrl-C cannot interrupt
@@ -48,17 +47,17 @@ class HonestForest:
         n = len(y)
         self._causal = arm is not None
         self._distinct_values = [np.unique(column) for column in x.T]
-        ranks = self._ranks(x)
+        treated = np.zeros(n) if arm is None else arm.astype(float)
         patients = Patients(
-            ranks=ranks,
-            ordered=sorted_lists(ranks),
-            weight=weights / weights.mean(),
-            y=np.array(y, dtype=float),
-            arm=np.zeros(n) if arm is None else arm.astype(float),
-            units=units.astype(np.uint32),
+            ranks=self._ranks(x),
+            n_ranks=np.array([len(values) for values in self._distinct_values]),
+            terms=(weights / weights.mean())[:, None] * np.column_stack([np.ones(n), y, treated, y * treated]),
+            arm=treated,
+            by_unit=np.argsort(units, kind="stable").astype(np.uint32),
+            unit_starts=np.append(0, np.cumsum(np.bincount(units))),
             causal=self._causal,
         )
-        self._whole_trial = patients.weight @ np.column_stack([np.ones(n), y, patients.arm, y * patients.arm])
+        self._whole_trial = patients.terms.sum(axis=0)
 
         seeds = np.random.SeedSequence(seed).generate_state(n_trees, np.uint64)
         n_batches = min(n_trees, 1 + n_trees * n // _BATCH)
@@ -83,7 +82,7 @@ class HonestForest:
 
     def _ranks(self, x: np.ndarray) -> np.ndarray:
         ranks = [np.searchsorted(values, column) for values, column in zip(self._distinct_values, x.T, strict=True)]
-        return np.array(ranks, dtype=np.int32)
+        return np.array(ranks, dtype=np.uint32)
 
     def _leaf_sums(self, x: np.ndarray) -> np.ndarray:
         ranks = self._ranks(x)

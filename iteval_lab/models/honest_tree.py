@@ -4,39 +4,46 @@ Each tree draws half of the patients. Half of those, the *choosers*, choose the 
 the leaves their values. Covariates are held as ranks.
 
 Three things make it fast. The choosers are sorted once by each covariate, and a node is a range of those lists, so
-nothing is sorted again. The hot loops add a comparison's 0 or 1 in place of branching on it. And their indices are
-unsigned (`U`), which spares numba's test for negative ones.
+nothing is sorted again. A split writes each patient to both children, and then only one child keeps them: a branch
+would be mispredicted half of the time. And indices are unsigned (`U`), which spares numba's test for negative ones.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from iteval_lab.compiling import compiled
+from iteval_lab.compiling import compiled, inlined
 
 U = np.uint64
 NODE_SIZE = 5  # a causal child holds this many patients of each arm; a regression node needs more to be split
 BALANCE = 0.05  # a child's least share of its parent's patients or, in a causal tree, of the variance of the arm
-OUT_OF_BAG, CHOOSER, FILLER = range(3)
-WEIGHT, OUTCOME, TREATED, TREATED_OUTCOME = range(4)  # a leaf's means: of weight times 1, y, arm and y * arm
+WEIGHT, OUTCOME, TREATED, TREATED_OUTCOME = range(4)  # the terms of a sum: the weight times 1, y, arm and y * arm
 
 _FEATURE, _THRESHOLD = range(2)  # the columns of a node
 _LEAF = -1  # in place of a feature
-_ROW = U(2**32 - 1)  # an entry of a sorted list is rank << 32 | row
-_RANK_SHIFT = U(32)
 _BETTER = 1 + 1e-9  # a later split must win by more than rounding, which depends on the outcome's unit
 _NO_GAIN = 1e-22
 
 
 class Patients(NamedTuple):
-    """The training rows. `ranks` and `ordered` have a row for each covariate. In a regression `arm` is all 0."""
+    """The training rows.
+
+    Attributes:
+        ranks: A row for each covariate.
+        n_ranks: The number of distinct values of each covariate.
+        terms: A row for each patient: their weight times 1, y, arm and y * arm.
+        arm: 1 for the treated. In a regression it is all 0.
+        by_unit: The rows, one unit after another. A unit is what a tree draws: a cluster, or else a patient.
+        unit_starts: Where each unit starts in `by_unit`, and then where the last one stops.
+        causal: Whether the trees estimate the effect of the arm, or else the mean of y.
+    """
 
     ranks: np.ndarray
-    ordered: np.ndarray
-    weight: np.ndarray
-    y: np.ndarray
+    n_ranks: np.ndarray
+    terms: np.ndarray
     arm: np.ndarray
-    units: np.ndarray
+    by_unit: np.ndarray
+    unit_starts: np.ndarray
     causal: bool
 
 
@@ -50,33 +57,43 @@ class Trees(NamedTuple):
     leaves: np.ndarray
 
 
-class _Workspace(NamedTuple):
-    """Buffers that are made once for many trees. Each list has two halves, and a split moves a node to the other."""
+class _Choosers(NamedTuple):
+    """One tree's choosers, copied side by side so that they fit the processor's cache.
+
+    `lists` has their numbers by rising rank, for each covariate. A list has two halves, and a node owns the same range
+    of both: it lies in one of them, and its right child is written to the other.
+    """
 
     lists: np.ndarray
+    ranks: np.ndarray
+    terms: np.ndarray
+    arm: np.ndarray
     response: np.ndarray
-    marked: np.ndarray
-    fillers: np.ndarray
-    out_of_bag: np.ndarray
-    features: np.ndarray
+    goes_left: np.ndarray
+
+
+class _Node(NamedTuple):
+    """The choosers start:stop of the lists, and the fillers first:last.
+
+    A covariate that is constant in the node keeps only the ends of its list. That of `whole_list` names every chooser.
+    """
+
+    start: int
+    stop: int
+    first: int
+    last: int
+    whole_list: int
 
 
 class _Totals(NamedTuple):
-    """A node's choosers: their weight, that of the treated, the number treated, and whether any response is not 0."""
+    """The weight of a node's choosers, that of the treated, and whether any split could gain."""
 
     weight: float
-    treated_weight: float
-    n_treated: float
-    any_response: bool
+    treated: float
+    can_gain: bool
 
 
-def sorted_lists(ranks: np.ndarray) -> np.ndarray:
-    """For each covariate, an entry for every patient, by rising rank."""
-    rows = np.arange(ranks.shape[1], dtype=U)
-    return np.sort(ranks.astype(U) << _RANK_SHIFT | rows, axis=1)
-
-
-@compiled
+@inlined
 def _uniform(state: np.ndarray) -> float:
     """The next number in [0, 1) of the SplitMix64 generator."""
     state[0] += U(0x9E3779B97F4A7C15)
@@ -85,20 +102,35 @@ def _uniform(state: np.ndarray) -> float:
     return np.int64((z ^ (z >> U(31))) >> U(11)) * 2.0**-53
 
 
-@compiled
-def draw_roles(n_units: int, state: np.ndarray) -> np.ndarray:
-    """Whether each patient or cluster is `OUT_OF_BAG`, a `CHOOSER` or a `FILLER`."""
-    roles = np.zeros(n_units, dtype=np.uint8)
-    undrawn = np.arange(n_units)
+@inlined
+def draw_units(n_units: int, state: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The units that choose, those that fill, and those that are out of bag."""
+    units = np.arange(n_units, dtype=np.uint32)
     n_drawn = n_units // 2
     for k in range(n_drawn):
         position = U(k + int(_uniform(state) * (n_units - k)))
-        roles[U(undrawn[position])] = CHOOSER if k < n_drawn // 2 else FILLER
-        undrawn[position] = undrawn[k]
-    return roles
+        drawn = units[position]
+        units[position] = units[k]
+        units[k] = drawn
+    return units[: n_drawn // 2], units[n_drawn // 2 : n_drawn], units[n_drawn:]
 
 
-@compiled
+@inlined
+def _list_rows(patients: Patients, units: np.ndarray, rows: np.ndarray) -> int:
+    """Write the rows of these units to the start of `rows`, and return how many there are."""
+    if len(patients.unit_starts) > len(patients.by_unit):  # one patient each
+        for k in range(len(units)):
+            rows[k] = patients.by_unit[units[k]]
+        return len(units)
+    n_rows = 0
+    for unit in units:
+        for position in range(patients.unit_starts[unit], patients.unit_starts[unit + 1]):
+            rows[n_rows] = patients.by_unit[position]
+            n_rows += 1
+    return n_rows
+
+
+@inlined
 def draw_features(features: np.ndarray, state: np.ndarray) -> int:
     """Shuffle a Poisson number of features to the front, and return that number."""
     p = len(features)
@@ -119,183 +151,253 @@ def draw_features(features: np.ndarray, state: np.ndarray) -> int:
     return n_tried
 
 
-@compiled
-def _set_responses(patients: Patients, work: _Workspace, start: int, stop: int) -> _Totals:
-    """Write the weighted response of each chooser in a node: y less its mean, or the influence on the node's effect."""
-    weight = treated_weight = n_treated = sum_y = sum_treated_y = 0.0
-    for i in range(U(start), U(stop)):
-        row = work.lists[0, i] & _ROW
-        weighted_y = patients.weight[row] * patients.y[row]
-        weight += patients.weight[row]
-        treated_weight += patients.weight[row] * patients.arm[row]
-        n_treated += patients.arm[row]
-        sum_y += weighted_y
-        sum_treated_y += weighted_y * patients.arm[row]
+@inlined
+def _sort_choosers(patients: Patients, rows: np.ndarray, choosers: _Choosers) -> None:
+    """Copy these rows to `choosers`, and list them by each covariate with a counting sort."""
+    n = U(len(rows))
+    for chooser in range(n):
+        choosers.arm[chooser] = patients.arm[rows[chooser]]
+        for term in range(4):
+            choosers.terms[term, chooser] = patients.terms[rows[chooser], term]
 
-    # With a binary treatment, the residual from the node's line is that from the mean of the patient's arm.
-    control_mean = (sum_y - sum_treated_y) / (weight - treated_weight)
-    effect = 0.0
-    share_treated = -1.0  # so that in a regression, whose arm is 0, the response is the residual itself
-    if patients.causal:
-        effect = sum_treated_y / treated_weight - control_mean
-        share_treated = treated_weight / weight
-    any_response = False
-    for i in range(U(start), U(stop)):
-        row = work.lists[0, i] & _ROW
-        residual = patients.y[row] - control_mean - effect * patients.arm[row]
-        work.response[row] = patients.weight[row] * (patients.arm[row] - share_treated) * residual
-        any_response |= work.response[row] != 0
-    return _Totals(weight, treated_weight, n_treated, any_response)
+    place_among_tied = np.empty(n, dtype=np.uint32)
+    for j in range(U(len(patients.ranks))):
+        counts = np.zeros(patients.n_ranks[j], dtype=np.uint32)
+        for chooser in range(n):
+            rank = patients.ranks[j, rows[chooser]]
+            choosers.ranks[j, chooser] = rank
+            place_among_tied[chooser] = counts[rank]
+            counts[rank] += 1
+        n_lower = U(0)
+        for rank in range(U(len(counts))):  # each count becomes that of the lower ranks
+            count = counts[rank]
+            counts[rank] = n_lower
+            n_lower += count
+        for chooser in range(n):
+            choosers.lists[j, counts[choosers.ranks[j, chooser]] + place_among_tied[chooser]] = chooser
 
 
-@compiled
-def _smallest_causal_child(
-    weights: np.ndarray, arm: np.ndarray, entries: np.ndarray, end: int, step: int, most: int, least_spread: float
-) -> int:
+@inlined
+def _rank(choosers: _Choosers, j: int, position: int) -> int:
+    """The rank in covariate `j` of the chooser at a position of that covariate's list."""
+    return choosers.ranks[U(j), choosers.lists[U(j), U(position)]]
+
+
+@inlined
+def _is_constant(choosers: _Choosers, j: int, node: _Node) -> bool:
+    return _rank(choosers, j, node.start) == _rank(choosers, j, node.stop - 1)
+
+
+@inlined
+def _set_residuals(choosers: _Choosers, node: _Node) -> _Totals:
+    """In a regression, a chooser's response is their weight times y less the node's mean."""
+    terms = choosers.terms
+    weight = outcome = 0.0
+    for i in range(U(node.start), U(node.stop)):
+        chooser = choosers.lists[U(node.whole_list), i]
+        weight += terms[WEIGHT, chooser]
+        outcome += terms[OUTCOME, chooser]
+    mean = outcome / weight
+    size = 0.0
+    for i in range(U(node.start), U(node.stop)):
+        chooser = choosers.lists[U(node.whole_list), i]
+        residual = terms[OUTCOME, chooser] - mean * terms[WEIGHT, chooser]
+        choosers.response[chooser] = residual
+        size += abs(residual)
+    return _Totals(weight, 0.0, size > 0)
+
+
+@inlined
+def _set_influences(choosers: _Choosers, node: _Node) -> _Totals:
+    """In a causal tree, a chooser's response is their weight times their influence on the node's effect."""
+    terms = choosers.terms
+    weight = outcome = treated = treated_outcome = n_treated = 0.0
+    for i in range(U(node.start), U(node.stop)):
+        chooser = choosers.lists[U(node.whole_list), i]
+        weight += terms[WEIGHT, chooser]
+        outcome += terms[OUTCOME, chooser]
+        treated += terms[TREATED, chooser]
+        treated_outcome += terms[TREATED_OUTCOME, chooser]
+        n_treated += choosers.arm[chooser]
+
+    can_gain = min(n_treated, node.stop - node.start - n_treated) >= 2 * NODE_SIZE
+    if can_gain:
+        # With a binary treatment, the residual from the node's line is that from the mean of the patient's arm.
+        control_mean = (outcome - treated_outcome) / (weight - treated)
+        effect = treated_outcome / treated - control_mean
+        share_treated = treated / weight
+        for i in range(U(node.start), U(node.stop)):
+            chooser = choosers.lists[U(node.whole_list), i]
+            fitted = control_mean * terms[WEIGHT, chooser] + effect * terms[TREATED, chooser]
+            choosers.response[chooser] = (choosers.arm[chooser] - share_treated) * (terms[OUTCOME, chooser] - fitted)
+    return _Totals(weight, treated, can_gain)
+
+
+@inlined
+def _smallest_causal_child(choosers: _Choosers, j: int, end: int, step: int, most: int, least_spread: float) -> int:
     """How many choosers, from one `end` of a node, hold enough of each arm and of its variance; `most` if none do."""
-    weight = treated_weight = n_treated = 0.0
+    weight = treated = n_treated = 0.0
     for size in range(1, most):
-        row = entries[U(end + step * (size - 1))] & _ROW
-        weight += weights[row]
-        treated_weight += weights[row] * arm[row]
-        n_treated += arm[row]
+        chooser = choosers.lists[U(j), U(end + step * (size - 1))]
+        weight += choosers.terms[WEIGHT, chooser]
+        treated += choosers.terms[TREATED, chooser]
+        n_treated += choosers.arm[chooser]
+        if size < 2 * NODE_SIZE:
+            continue
         has_both_arms = min(n_treated, size - n_treated) >= NODE_SIZE
-        if has_both_arms & (treated_weight * (weight - treated_weight) >= least_spread * weight):
+        if has_both_arms & (treated * (weight - treated) >= least_spread * weight):
             return size
     return most
 
 
-@compiled
+@inlined
 def _best_split(
-    patients: Patients, work: _Workspace, start: int, stop: int, totals: _Totals, n_tried: int
+    choosers: _Choosers, node: _Node, totals: _Totals, features: np.ndarray, n_tried: int, causal: bool
 ) -> tuple[int, int]:
     """The best of the first `n_tried` features, or `_LEAF`, and the number of choosers that it sends left."""
-    n = stop - start
-    least_spread = BALANCE * totals.treated_weight * (totals.weight - totals.treated_weight) / totals.weight / _BETTER
+    n = node.stop - node.start
+    least_spread = BALANCE * totals.treated * (totals.weight - totals.treated) / totals.weight / _BETTER
 
-    lists = work.lists
     best_gain = _NO_GAIN
     best_feature = _LEAF
     best_end = U(0)
     for k in range(n_tried):
-        j = U(work.features[k])
-        if lists[j, U(start)] >> _RANK_SHIFT == lists[j, U(stop - 1)] >> _RANK_SHIFT:
+        j = features[k]
+        if _is_constant(choosers, j, node):
             continue
         least_left = least_right = (n + 19) // 20  # BALANCE of the patients, rounded up
-        if patients.causal:
-            least_left = _smallest_causal_child(patients.weight, patients.arm, lists[j], start, 1, n, least_spread)
-            least_right = _smallest_causal_child(
-                patients.weight, patients.arm, lists[j], stop - 1, -1, n - least_left + 1, least_spread
-            )
+        if causal:
+            least_left = _smallest_causal_child(choosers, j, node.start, 1, n, least_spread)
+            least_right = _smallest_causal_child(choosers, j, node.stop - 1, -1, n - least_left + 1, least_spread)
 
         left_sum = left_weight = 0.0
-        for i in range(U(start), U(start + least_left - 1)):
-            left_sum += work.response[lists[j, i] & _ROW]
-            left_weight += patients.weight[lists[j, i] & _ROW]
-        for i in range(U(start + least_left - 1), U(stop - least_right)):
-            left_sum += work.response[lists[j, i] & _ROW]
-            left_weight += patients.weight[lists[j, i] & _ROW]
+        for i in range(U(node.start), U(node.stop - least_right)):
+            chooser = choosers.lists[U(j), i]
+            left_sum += choosers.response[chooser]
+            left_weight += choosers.terms[WEIGHT, chooser]
             # The responses sum to 0, so the children's (sum)² / weight add up to the node's weight times
             # left_sum² / (left weight * right weight).
             weights = left_weight * (totals.weight - left_weight)
             if left_sum * left_sum <= best_gain * weights:
                 continue
-            if lists[j, i] >> _RANK_SHIFT != lists[j, i + U(1)] >> _RANK_SHIFT:  # tied patients stay together
+            end = i + U(1)
+            # Tied patients stay together.
+            if end >= U(node.start + least_left) and _rank(choosers, j, i) != _rank(choosers, j, end):
                 best_gain = left_sum * left_sum / weights * _BETTER
-                best_feature = work.features[k]
-                best_end = i + U(1)
-    return best_feature, int(np.int64(best_end)) - start
+                best_feature = j
+                best_end = end
+    return best_feature, int(np.int64(best_end)) - node.start
 
 
-@compiled
-def _split_lists(work: _Workspace, start: int, stop: int, feature: int, n_left: int) -> int:
-    """Move a node to the other half of every list, its left child first and each in order. Returns its new start."""
-    lists = work.lists
-    for i in range(U(start), U(stop)):
-        work.marked[lists[U(feature), i] & _ROW] = i < U(start + n_left)
+@inlined
+def _split_lists(choosers: _Choosers, node: _Node, feature: int, n_left: int) -> int:
+    """Leave a node's left child in place, and move its right child to the other half. Returns where that starts."""
+    lists = choosers.lists
     half = lists.shape[1] // 2
-    new_start = start + half if start < half else start - half
+    shift = half if node.start < half else -half
+    left_stop = U(node.start + n_left)
+    right_start = U(node.start + n_left + shift)
+    right_stop = U(node.stop + shift)
+    for i in range(U(node.start), U(node.stop)):
+        chooser = lists[U(feature), i]
+        choosers.goes_left[chooser] = i < left_stop
+        lists[U(feature), i + U(shift)] = chooser
+
     for j in range(U(len(lists))):
-        left = U(new_start)
-        right = U(new_start + n_left)
-        for i in range(U(start), U(stop)):
-            entry = lists[j, i]
-            goes_left = U(work.marked[entry & _ROW])
-            lists[j, right + goes_left * (left - right)] = entry
+        if j == U(feature):
+            continue
+        left = U(node.start)
+        right = right_start
+        if _is_constant(choosers, j, node):
+            lists[j, left_stop - U(1)] = lists[j, right_start] = lists[j, right_stop - U(1)] = lists[j, left]
+            continue
+        neighbour = lists[j, right_stop]  # another node's, which the last writes may cover
+        for i in range(U(node.start), U(node.stop)):
+            chooser = lists[j, i]
+            goes_left = U(choosers.goes_left[chooser])
+            lists[j, left] = chooser
+            lists[j, right] = chooser
             left += goes_left
             right += U(1) - goes_left
-    return new_start
+        lists[j, right_stop] = neighbour
+    return node.start + n_left + shift
 
 
-@compiled
-def _split_rows(rows: np.ndarray, start: int, stop: int, ranks: np.ndarray, feature: int, threshold: int) -> int:
-    """Put the rows that go left first, and return where the others start."""
-    middle = U(start)
+@inlined
+def _split_rows(
+    rows: np.ndarray, start: int, stop: int, ranks: np.ndarray, feature: int, threshold: int
+) -> tuple[int, int, int]:
+    """Move a range to the other half of `rows`, those that go left first. Returns its start, middle and stop."""
+    half = len(rows) // 2
+    shift = half if start < half else -half
+    left = U(start + shift)
+    right = U(stop + shift - 1)
+    lowest_right = np.uint32(threshold + 1)
     for i in range(U(start), U(stop)):
         row = rows[i]
-        rows[i] = rows[middle]
-        rows[middle] = row
-        middle += U(ranks[U(feature), row] <= threshold)
-    return int(np.int64(middle))
+        goes_left = U(ranks[U(feature), row] < lowest_right)
+        rows[left] = row
+        rows[right] = row
+        left += goes_left
+        right -= U(1) - goes_left
+    return start + shift, int(np.int64(left)), stop + shift
 
 
-@compiled
-def _fill_leaf(patients: Patients, fillers: np.ndarray, first: int, last: int, leaves: np.ndarray, leaf: int) -> None:
+@inlined
+def _fill_leaf(terms: np.ndarray, fillers: np.ndarray, node: _Node, leaves: np.ndarray, leaf: int) -> None:
     weight = outcome = treated = treated_outcome = 0.0
-    for i in range(U(first), U(last)):
+    for i in range(U(node.first), U(node.last)):
         row = fillers[i]
-        share = patients.weight[row] / (last - first)
-        weight += share
-        outcome += share * patients.y[row]
-        treated += share * patients.arm[row]
-        treated_outcome += share * patients.y[row] * patients.arm[row]
-    leaves[leaf, WEIGHT] = weight
-    leaves[leaf, OUTCOME] = outcome
-    leaves[leaf, TREATED] = treated
-    leaves[leaf, TREATED_OUTCOME] = treated_outcome
+        weight += terms[row, WEIGHT]
+        outcome += terms[row, OUTCOME]
+        treated += terms[row, TREATED]
+        treated_outcome += terms[row, TREATED_OUTCOME]
+    n = node.last - node.first
+    leaves[leaf, WEIGHT] = weight / n
+    leaves[leaf, OUTCOME] = outcome / n
+    leaves[leaf, TREATED] = treated / n
+    leaves[leaf, TREATED_OUTCOME] = treated_outcome / n
 
 
-@compiled
+@inlined
 def _grow(
-    patients: Patients, work: _Workspace, n_choosers: int, fillers: np.ndarray, state: np.ndarray, room: Trees
+    patients: Patients, choosers: _Choosers, fillers: np.ndarray, root: _Node, state: np.ndarray, room: Trees
 ) -> Trees:
-    """Grow one tree into the start of `room`. A node is the choosers start:stop, and the fillers first:last."""
+    """Grow one tree into the start of `room`."""
     nodes, leaves = room
-    ranks = patients.ranks
-    features = work.features
-    features[:] = np.arange(len(features))
+    features = np.arange(len(patients.ranks))
     fewest_to_split = 4 * NODE_SIZE if patients.causal else NODE_SIZE + 1
     n_nodes = n_leaves = 0
-    waiting = [(0, n_choosers, 0, len(fillers))]
+    waiting = [root]
     while waiting:
-        start, stop, first, last = waiting.pop()
+        node = waiting.pop()
         feature = _LEAF
         n_left = 0
-        if stop - start >= fewest_to_split and last - first > 1:
+        if node.stop - node.start >= fewest_to_split and node.last - node.first > 1:
             n_tried = draw_features(features, state)
-            totals = _set_responses(patients, work, start, stop)
-            smaller_arm = min(totals.n_treated, stop - start - totals.n_treated)
-            if totals.any_response and (smaller_arm >= 2 * NODE_SIZE or not patients.causal):
-                feature, n_left = _best_split(patients, work, start, stop, totals, n_tried)
+            totals = _set_influences(choosers, node) if patients.causal else _set_residuals(choosers, node)
+            if totals.can_gain:
+                feature, n_left = _best_split(choosers, node, totals, features, n_tried, patients.causal)
         if feature == _LEAF:
-            _fill_leaf(patients, fillers, first, last, leaves, n_leaves)
+            _fill_leaf(patients.terms, fillers, node, leaves, n_leaves)
             nodes[n_nodes, _FEATURE] = _LEAF
             nodes[n_nodes, _THRESHOLD] = 0
             n_nodes += 1
             n_leaves += 1
             continue
 
-        threshold = np.int32(work.lists[feature, start + n_left - 1] >> _RANK_SHIFT)
-        n_right = stop - start - n_left
+        threshold = _rank(choosers, feature, node.start + n_left - 1)
+        n_right = node.stop - node.start - n_left
+        right = node.start + n_left
         if max(n_left, n_right) >= fewest_to_split:  # two leaves need no lists
-            start = _split_lists(work, start, stop, feature, n_left)
-        middle = _split_rows(fillers, first, last, ranks, feature, threshold)
+            right = _split_lists(choosers, node, feature, n_left)
+        first, middle, last = _split_rows(fillers, node.first, node.last, patients.ranks, feature, threshold)
 
         # A child that nobody would fill gives way to the other, and then the split is not kept.
         if middle < last:
-            waiting.append((start + n_left, start + n_left + n_right, middle, last))
+            waiting.append(_Node(right, right + n_right, middle, last, feature))
         if middle > first:
-            waiting.append((start, start + n_left, first, middle))
+            waiting.append(_Node(node.start, node.start + n_left, first, middle, feature))
         if first < middle < last:
             nodes[n_nodes, _FEATURE] = feature
             nodes[n_nodes, _THRESHOLD] = threshold
@@ -304,77 +406,73 @@ def _grow(
 
 
 @compiled
-def _draw_patients(patients: Patients, work: _Workspace, roles: np.ndarray) -> tuple[int, int, int]:
-    """List the choosers, the fillers and those out of bag in the workspace, and return how many there are of each."""
-    n_choosers = n_fillers = n_out_of_bag = U(0)
-    for row in range(U(len(patients.units))):
-        role = roles[patients.units[row]]
-        work.marked[row] = role == CHOOSER
-        work.fillers[n_fillers] = row
-        n_fillers += U(role == FILLER)
-        work.out_of_bag[n_out_of_bag] = row
-        n_out_of_bag += U(role == OUT_OF_BAG)
-    for j in range(U(len(work.lists))):
-        n_choosers = U(0)
-        for i in range(U(len(patients.units))):
-            entry = patients.ordered[j, i]
-            work.lists[j, n_choosers] = entry
-            n_choosers += U(work.marked[entry & _ROW])
-    return int(np.int64(n_choosers)), int(np.int64(n_fillers)), int(np.int64(n_out_of_bag))
-
-
-@compiled
 def grow_trees(patients: Patients, seeds: np.ndarray, out_of_bag_sums: np.ndarray) -> Trees:
     """Grow a tree for each seed, and add its leaves to the sums of the patients whom it did not draw."""
     p, n = patients.ranks.shape
-    n_units = np.int64(patients.units.max()) + 1
-    work = _Workspace(
-        lists=np.empty((p, 2 * n + 2), dtype=U),
+    choosers = _Choosers(
+        lists=np.empty((p, 2 * n + 2), dtype=np.uint32),
+        ranks=np.empty((p, n), dtype=np.uint32),
+        terms=np.empty((4, n)),
+        arm=np.empty(n),
         response=np.empty(n),
-        marked=np.empty(n, dtype=np.uint8),
-        fillers=np.empty(n + 1, dtype=np.uint32),
-        out_of_bag=np.empty(n + 1, dtype=np.uint32),
-        features=np.arange(p),
+        goes_left=np.empty(n, dtype=np.uint8),
     )
+    rows = np.empty(n, dtype=np.uint32)
+    fillers = np.empty(2 * n, dtype=np.uint32)
     nodes = np.empty((2 * n * len(seeds), 2), dtype=np.int32)
     leaves = np.empty((n * len(seeds), 4))
     n_nodes = n_leaves = 0
     for k in range(len(seeds)):
         state = seeds[k : k + 1].copy()
-        n_choosers, n_fillers, n_out_of_bag = _draw_patients(patients, work, draw_roles(n_units, state))
-        room = Trees(nodes[n_nodes:], leaves[n_leaves:])
-        tree = _grow(patients, work, n_choosers, work.fillers[:n_fillers], state, room)
-        add_leaves(tree, patients.ranks, work.out_of_bag[:n_out_of_bag], out_of_bag_sums)
+        choosing, filling, out_of_bag = draw_units(len(patients.unit_starts) - 1, state)
+        n_choosers = _list_rows(patients, choosing, rows)
+        _sort_choosers(patients, rows[:n_choosers], choosers)
+        n_fillers = _list_rows(patients, filling, fillers)
+
+        root = _Node(start=0, stop=n_choosers, first=0, last=n_fillers, whole_list=0)
+        tree = _grow(patients, choosers, fillers, root, state, Trees(nodes[n_nodes:], leaves[n_leaves:]))
         n_nodes += len(tree.nodes)
         n_leaves += len(tree.leaves)
+
+        n_out_of_bag = _list_rows(patients, out_of_bag, rows)
+        add_leaves(tree, patients.ranks, rows[:n_out_of_bag], out_of_bag_sums)
     return Trees(nodes[:n_nodes].copy(), leaves[:n_leaves].copy())
 
 
 @compiled
 def add_leaves(trees: Trees, ranks: np.ndarray, rows: np.ndarray, sums: np.ndarray) -> None:
     """Walk the rows down each tree together, and add to each row's sums the leaf that it reaches."""
-    stops = np.empty(len(trees.nodes) + 1, dtype=np.int64)  # where the rows of each node on the path end
-    stops[0] = len(rows)
-    start = depth = leaf = 0
+    walking = np.empty(2 * len(rows), dtype=np.uint32)
+    waiting = np.empty((len(trees.nodes) + 1, 2), dtype=np.int64)  # the start and stop of each node's rows
+    n_waiting = leaf = 0
     for node in range(len(trees.nodes)):
+        if n_waiting:
+            n_waiting -= 1
+            start = waiting[n_waiting, 0]
+            stop = waiting[n_waiting, 1]
+        else:  # the root of a tree
+            start = 0
+            stop = len(rows)
+            for i in range(stop):
+                walking[i] = rows[i]
+
         feature = trees.nodes[node, _FEATURE]
         if feature != _LEAF:
-            stops[depth + 1] = _split_rows(rows, start, stops[depth], ranks, feature, trees.nodes[node, _THRESHOLD])
-            depth += 1
+            start, middle, stop = _split_rows(walking, start, stop, ranks, feature, trees.nodes[node, _THRESHOLD])
+            waiting[n_waiting, 0] = middle
+            waiting[n_waiting, 1] = stop
+            waiting[n_waiting + 1, 0] = start
+            waiting[n_waiting + 1, 1] = middle
+            n_waiting += 2
             continue
         weight = trees.leaves[leaf, WEIGHT]
         outcome = trees.leaves[leaf, OUTCOME]
         treated = trees.leaves[leaf, TREATED]
         treated_outcome = trees.leaves[leaf, TREATED_OUTCOME]
-        for i in range(U(start), U(stops[depth])):
-            row = rows[i]
+        for i in range(U(start), U(stop)):
+            row = walking[i]
             sums[row, WEIGHT] += weight
             sums[row, OUTCOME] += outcome
             sums[row, TREATED] += treated
             sums[row, TREATED_OUTCOME] += treated_outcome
         leaf += 1
-        if depth:
-            start = stops[depth]
-            depth -= 1
-        else:  # the next tree
-            start = 0

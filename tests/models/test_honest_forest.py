@@ -9,10 +9,18 @@ from iteval_lab.models import honest_tree
 from iteval_lab.models.honest_forest import HonestForest
 
 
-def roles_of(seed, n_units):
-    """The first tree's roles, and its generator as the roles leave it."""
+def first_draws(seed, units, n_features):
+    """The rows that choose and fill the first tree, and a function that gives the features that its next node tries."""
     state = np.random.SeedSequence(seed).generate_state(1, np.uint64)
-    return honest_tree.draw_roles(n_units, state), state
+    features = np.arange(n_features)
+    wrapping = np.errstate(over="ignore")  # the generator counts on it
+
+    @wrapping
+    def tried():
+        return features[: honest_tree.draw_features(features, state)].copy()
+
+    choosing, filling, _ = wrapping(honest_tree.draw_units)(units.max() + 1, state)
+    return np.flatnonzero(np.isin(units, choosing)), np.flatnonzero(np.isin(units, filling)), tried
 
 
 def by_brute_force(x, y, arm, w, choosing, filling, tried):
@@ -48,22 +56,16 @@ def by_brute_force(x, y, arm, w, choosing, filling, tried):
 
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("causal", [False, True])
-@pytest.mark.parametrize("seed", range(3))
-def test_a_tree_is_the_one_that_brute_force_finds(seed, causal, weighted):
+@pytest.mark.parametrize(("seed", "size"), [(0, 1), (1, 1), (2, 1), (3, 7)])
+def test_a_tree_is_the_one_that_brute_force_finds(seed, size, causal, weighted):
     rng, n = np.random.default_rng(seed), 400
     x = np.column_stack([rng.normal(size=n), rng.integers(6, size=n), rng.integers(2, size=n)])
     arm, w = rng.random(n) < 0.6 if causal else None, rng.uniform(0.5, 3, n) if weighted else np.ones(n)
     y = x[:, 0] * (1 if arm is None else arm) + rng.normal(size=n)
-    (roles, state), features = roles_of(seed, n), np.arange(3)
-
-    def tried():
-        return features[: honest_tree.draw_features(features, state)].copy()
-
-    leaf_of = by_brute_force(
-        x, y, arm, w, np.flatnonzero(roles == honest_tree.CHOOSER), np.flatnonzero(roles == honest_tree.FILLER), tried
-    )
+    units = rng.permutation(n) // size
+    leaf_of = by_brute_force(x, y, arm, w, *first_draws(seed, units, n_features=3))
     leaves = [leaf_of(row) for row in x]
-    predicted = HonestForest(x, y, arm=arm, weights=w, units=np.arange(n), n_trees=1, seed=seed).predict(x)
+    predicted = HonestForest(x, y, arm=arm, weights=w, units=units, n_trees=1, seed=seed).predict(x)
     assert len({tuple(leaf) for leaf in leaves}) > 2
     for leaf, value in zip(leaves, predicted, strict=True):
         if not causal:
