@@ -21,7 +21,6 @@ from iteval_lab.inference.influence import Linearised
 from iteval_lab.measures.case import Case
 from iteval_lab.measures.register import GAINS, MEASURES
 from iteval_lab.results.rows import Key, Row
-from iteval_lab.results.words import has_competing_events
 from iteval_lab.running.runner import stream
 from iteval_lab.validation.cross_validation import USUAL_REPEATS, VALIDATION, CrossValidation
 from iteval_lab.validation.decision import finding_of
@@ -74,7 +73,7 @@ def cross_validate(
             refits = scheme.development.refits(fold.train, fold.test, fold.model_seed)
             cases = {refit.name: held_out_case(fold.test, refit.predictions) for refit in refits}
             folds.append(cases)
-            records.append(evidence_alone(VALIDATION, cases, has_competing_events(trial)))
+            records.append(evidence_alone(VALIDATION, cases, trial.has_competing_events))
         n_wanted = scheme.n_wanted(records)
     rows = with_derived(scheme.rows(records), [], trial)
     return CrossValidated(finding_of(VALIDATION, rows, trial, models), {row.key: row for row in rows}, folds)
@@ -217,5 +216,5 @@ def _external_word(models: Mapping[str, il.Model], trial: il.Trial, new: il.Tria
     """The finding when the models of the whole trial are validated in a second one."""
     refits = Development(models, trial).refits(trial, new, seed)
     cases = {refit.name: held_out_case(new, refit.predictions) for refit in refits}
-    record = evidence_alone("external", cases, has_competing_events(new))
+    record = evidence_alone("external", cases, new.has_competing_events)
     return finding_of("external", with_derived(rows_of(record, new), [], new), new, models).word

@@ -14,9 +14,9 @@ def compiled(function: Callable[..., Any]) -> Any:
     function or constant from another file of this package: it would go on using the old one. A test checks that.
     """
     try:
-        return njit(cache=True, error_model="numpy", forceinline=True)(function)
+        return njit(cache=True, error_model="numpy")(function)
     except RuntimeError:  # no folder can be written, so each process compiles for itself
-        return njit(error_model="numpy", forceinline=True)(function)
+        return njit(error_model="numpy")(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

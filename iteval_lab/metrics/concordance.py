@@ -41,6 +41,8 @@ def concordances(
     else:
         order = np.argsort(score, axis=1)
     rank = _ranks(observed)
+    if weights is None:
+        weights = np.empty((0, 0))  # so that numba compiles one version
     return _count(score, rank, order, int(rank.max()) + 1, weights)
 
 
@@ -57,9 +59,7 @@ def _ranks(values: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _count(
-    score: np.ndarray, rank: np.ndarray, order: np.ndarray, n_ranks: int, weights: np.ndarray | None
-) -> np.ndarray:
+def _count(score: np.ndarray, rank: np.ndarray, order: np.ndarray, n_ranks: int, weights: np.ndarray) -> np.ndarray:
     """Walk each row by rising score, setting every value against those passed, which have a strictly lower score.
 
     `passed` holds their weight at each rank. With many ranks, a Fenwick tree gives its sum below a rank in O(log n).
@@ -67,6 +67,7 @@ def _count(
     n_rows, n = score.shape
     c = np.full(n_rows, np.nan)
     has_many_ranks = n_ranks > 3
+    is_weighted = len(weights) > 0
     for row in range(n_rows):
         scores = score[row]
         ranks = rank[row]
@@ -80,7 +81,7 @@ def _count(
             if k == n or scores[by_score[k]] != scores[by_score[n_passed]]:
                 while n_passed < k:
                     tied = by_score[n_passed]
-                    weight = 1.0 if weights is None else weights[row, tied]
+                    weight = weights[row, tied] if is_weighted else 1.0
                     passed[ranks[tied]] += weight
                     total_passed += weight
                     n_passed += 1
@@ -95,7 +96,7 @@ def _count(
             else:  # multiplied, since a branch on a random outcome is slow
                 below = (here > 0) * passed[0] + (here > 1) * passed[1]
             above = total_passed - below - passed[here]
-            weight = 1.0 if weights is None else weights[row, by_score[k]]
+            weight = weights[row, by_score[k]] if is_weighted else 1.0
             concordant_less_discordant += weight * (below - above)
 
         twice_usable = total_passed**2 - (passed * passed).sum()

@@ -155,13 +155,23 @@ def _build_tree(points: np.ndarray) -> _Tree:
         _enclose(points, tree.start[node], tree.stop[node], tree.low, tree.high, node)
         if node < n_leaves:
             middle = (tree.start[node] + tree.stop[node]) // 2
-            widest = int(np.argmax(tree.high[node] - tree.low[node]))
+            widest = _widest_dimension(tree.low, tree.high, node)
             _partition(points, tree.positions, tree.start[node], tree.stop[node] - 1, middle, widest)
             tree.start[2 * node] = tree.start[node]
             tree.stop[2 * node] = middle
             tree.start[2 * node + 1] = middle
             tree.stop[2 * node + 1] = tree.stop[node]
     return tree
+
+
+@inlined
+def _widest_dimension(low: np.ndarray, high: np.ndarray, node: int) -> int:
+    """A loop, which compiles much faster than `np.argmax`."""
+    widest = 0
+    for d in range(low.shape[1]):
+        if high[node, d] - low[node, d] > high[node, widest] - low[node, widest]:
+            widest = d
+    return widest
 
 
 @inlined

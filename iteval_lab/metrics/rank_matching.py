@@ -120,14 +120,15 @@ def _draw_concordances(strata: list[_Stratum], n_draws: int, *, ascending: bool)
     shape = (n_draws, sum(stratum.n_pairs for stratum in strata))
     score = np.zeros(shape)
     observed = np.zeros(shape)
-    weights = np.ones(shape) if len(strata[0].control.weights) else None
+    is_weighted = len(strata[0].control.weights) > 0
+    weights = np.ones(shape if is_weighted else (0, 0))
     first_pair = 0
     for stratum in strata:
         for sign, arm in ((-1.0, stratum.control), (1.0, stratum.treated)):
             # A plain tuple, which numba recognises much faster than a named one.
             _add_arm(tuple(arm), sign, first_pair, stratum.n_pairs, score, observed, weights)
         first_pair += stratum.n_pairs
-    return concordances(score, observed, weights, ascending=ascending)
+    return concordances(score, observed, weights if is_weighted else None, ascending=ascending)
 
 
 @compiled
@@ -143,13 +144,14 @@ def _add_arm(
     n_pairs: int,
     pair_score: np.ndarray,
     pair_observed: np.ndarray,
-    pair_weights: np.ndarray | None,
+    pair_weights: np.ndarray,
 ) -> None:
     """In each draw, which is a row of the pairs, give patients of the arm to `n_pairs` from `first_pair` on."""
     score, y, weights, ties = arm
     score = score.copy()  # they are shuffled in place
     y = y.copy()
     weights = weights.copy()
+    is_weighted = len(weights) > 0
     n = len(y)
     candidates = np.arange(n)
     last_dropped_in = np.full(n, -1)
@@ -160,7 +162,7 @@ def _add_arm(
                 j = i + int(np.random.random() * (stop - i))
                 _swap(score, i, j)
                 _swap(y, i, j)
-                if pair_weights is not None:
+                if is_weighted:
                     _swap(weights, i, j)
 
         for i in range(n - n_pairs):
@@ -172,7 +174,7 @@ def _add_arm(
             if last_dropped_in[i] != draw:
                 pair_score[draw, pair] += score[i]
                 pair_observed[draw, pair] += sign * y[i]
-                if pair_weights is not None:
+                if is_weighted:
                     pair_weights[draw, pair] *= weights[i]
                 pair += np.uint64(1)
 

@@ -12,10 +12,12 @@ if TYPE_CHECKING:
     from iteval_lab.reporting.sections.ist3_report import Ist3Report
     from iteval_lab.reporting.sections.simulation_report import SimulationReport
     from iteval_lab.reporting.sections.trial_report import TrialReport
+    from iteval_lab.reporting.simulation_parameters import SimulationParameters
 
 __all__ = [
     "Ist3Report",
     "Parameters",
+    "SimulationParameters",
     "SimulationReport",
     "TrialReport",
     "analyse",
@@ -29,6 +31,7 @@ __all__ = [
 _MODULES = {
     "Ist3Report": "sections.ist3_report",
     "Parameters": "analysis",
+    "SimulationParameters": "simulation_parameters",
     "SimulationReport": "sections.simulation_report",
     "TrialReport": "sections.trial_report",
     "analyse": "analysis",

@@ -66,7 +66,7 @@ def _differences(trial: Trial) -> dict[str, str]:
     """The label of each overall effect that is in the outcome's units."""
     stem = trial.kind.stem
     average = trial.kind.average.capitalize()
-    of_event = f" of {words.event(trial)}" if words.has_competing_events(trial) else ""
+    of_event = f" of {words.event(trial)}" if trial.has_competing_events else ""
     competing = words.competing_event(trial)
     return {
         f"{stem}_treated": f"{average}{of_event}: {trial.about.treated}",
@@ -83,7 +83,7 @@ def _differences(trial: Trial) -> dict[str, str]:
 def _ratios(trial: Trial) -> dict[str, str]:
     for_event = ""
     hazard_ratio = "Hazard ratio"
-    if words.has_competing_events(trial):
+    if trial.has_competing_events:
         for_event = f" for {words.event(trial)}"
         hazard_ratio = "Cause-specific hazard ratio"
     return {

@@ -67,7 +67,7 @@ def benefit_groups(estimates: Estimates) -> Table:
 
     within = ", within each site" if trial.design.sites is not None else ""
     guide = [f"Thirds of the patients whom each model had not seen{within}."]
-    if words.has_competing_events(trial):
+    if trial.has_competing_events:
         guide.append(f"Risks, and their changes with treatment, are{estimates.units.suffix}, with 95% intervals.")
     else:
         guide.append(
@@ -95,7 +95,7 @@ def _description(estimates: Estimates, groups: Sequence[Group]) -> list[tuple[st
         (f"Predicted {words.benefit(trial)}", [units.number(group.predicted) for group in groups]),
         (f"Observed {words.benefit(trial)}", [units.in_cell(group.observed.interval()) for group in groups]),
     ]
-    if words.has_competing_events(trial):
+    if trial.has_competing_events:
         for arm, label in ((1, trial.about.treated), (0, trial.about.control)):
             cells = [units.number(group.competing_risks[arm]) for group in groups]
             lines.append((f"Risk of {words.competing_event(trial)}: {label}", cells))

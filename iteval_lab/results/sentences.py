@@ -25,7 +25,7 @@ def overall(estimates: Estimates) -> str:
     if not math.isnan(ratio.estimate):
         effect += f", and a ratio of {words.ratio(ratio)}"
     difference = estimates.overall[f"{stem}_difference"]
-    if not words.has_competing_events(trial):
+    if not trial.has_competing_events:
         return f"{effect}. {_benefit_or_harm(difference, trial.outcome_is)}"
 
     competing = words.competing_event(trial)

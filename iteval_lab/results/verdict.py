@@ -52,7 +52,7 @@ def _where(estimates: Estimates) -> str:
 
 def _the_effect(estimates: Estimates) -> str:
     trial = estimates.judged_on(estimates.finding.validation)
-    return f"The effect on {words.event(trial)}" if words.has_competing_events(trial) else "The effect"
+    return f"The effect on {words.event(trial)}" if trial.has_competing_events else "The effect"
 
 
 def _between(estimates: Estimates) -> str:
@@ -79,7 +79,7 @@ def _helps(estimates: Estimates) -> list[str]:
     everyone, no_one = (estimates.units.number(row.wald.lower_limit(level)) for row in _gains(estimates, best))
     if estimates.threshold:
         better = "a higher net benefit"
-    elif words.has_competing_events(trial):
+    elif trial.has_competing_events:
         better = f"a {'lower' if trial.outcome_is == 'bad' else 'higher'} risk of {words.event(trial)}"
     else:
         better = "better outcomes"
@@ -93,7 +93,7 @@ def _helps(estimates: Estimates) -> list[str]:
     ]
     if any(row.lower <= 0 for row in _gains(estimates, best)):
         sentences.append("A two-sided 95% interval, as in the tables, is stricter, and includes 0.")
-    if words.has_competing_events(trial):
+    if trial.has_competing_events:
         sentences.append(f"The rule also gains when {words.competing_event(trial)} is counted against it.")
     if finding.validation != "external":
         sentences.append("Confirm this in an independent trial.")
@@ -131,7 +131,7 @@ def _why_not(estimates: Estimates) -> str:
     trial = estimates.judged_on(estimates.finding.validation)
     for model, level in estimates.finding.levels.items():
         passes = all(row.is_reliable and row.wald.p_value < level for row in _gains(estimates, model))
-        if passes and words.has_competing_events(trial):
+        if passes and trial.has_competing_events:
             return (
                 f"{_where(estimates)}, treating by {_name(estimates, model)} gained on {words.event(trial)} alone, but"
                 f" was not shown to gain once {words.competing_event(trial)} is counted too."
@@ -174,7 +174,7 @@ def _in_what(estimates: Estimates) -> str:
     trial = estimates.judged_on(estimates.finding.validation)
     if estimates.threshold:
         return " in net benefit"
-    if words.has_competing_events(trial):
+    if trial.has_competing_events:
         return f" on {words.event(trial)} alone"
     return "" if estimates.units.suffix else f" in {trial.kind.amount}"
 
@@ -288,7 +288,7 @@ def how_decided(estimates: Estimates) -> str:
         f"We concluded that personalising helps only if the effect varied and, in {where}, a rule's gains over treating"
         f" everyone and over treating no one were both above 0, by one-sided tests at {_levels(estimates)}.",
     ]
-    if words.has_competing_events(trial):
+    if trial.has_competing_events:
         sentences.append(f"The same had to hold with {words.competing_event(trial)} counted as a bad outcome too.")
     if trial.anybody_lost:
         sentences.append("Slopes and gains used doubly robust scores.")

@@ -6,11 +6,6 @@ from iteval_lab.table import with_interval
 from iteval_lab.trial import Trial
 
 
-def has_competing_events(trial: Trial) -> bool:
-    """Whether any patient had one. Fewer events are then not called a benefit."""
-    return trial.design.follow_up is not None and trial.design.follow_up.has_competing_events
-
-
 def event(trial: Trial) -> str:
     """The event's name, such as 'relapse'."""
     return trial.about.event or "the event"
@@ -24,8 +19,8 @@ def competing_event(trial: Trial) -> str:
 def quantity(trial: Trial) -> str:
     """What treatment changes: 'the risk', 'the mean', or with competing events 'the risk of relapse'."""
     if trial.is_binary and trial.outcome_is == "good":
-        return f"the chance of {event(trial) if has_competing_events(trial) else 'the outcome'}"
-    if has_competing_events(trial):
+        return f"the chance of {event(trial) if trial.has_competing_events else 'the outcome'}"
+    if trial.has_competing_events:
         return f"the risk of {event(trial)}"
     return f"the {trial.kind.average}"
 
@@ -37,7 +32,7 @@ def improvement(trial: Trial) -> str:
 
 def benefit(trial: Trial) -> str:
     """'benefit', unless a competing event may be behind it."""
-    return improvement(trial) if has_competing_events(trial) else "benefit"
+    return improvement(trial) if trial.has_competing_events else "benefit"
 
 
 def gain(estimates: Estimates) -> str:

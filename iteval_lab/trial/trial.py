@@ -184,6 +184,11 @@ class Trial(Immutable):
         return self.kind.name == BINARY.name
 
     @property
+    def has_competing_events(self) -> bool:
+        """Whether the outcome is a time to an event that another kind of event can prevent."""
+        return self.design.follow_up is not None and self.design.follow_up.has_competing_events
+
+    @property
     def covariates(self) -> pd.DataFrame:
         """A copy of the baseline covariates as models see them: filled, and with any indicators of being missing."""
         has_added_terms = len(self.coding.levels) > self._filled.shape[1]

@@ -12,7 +12,6 @@ from iteval_lab.measures.computations import CBEN_DELTA, IN_FOLDS, RESAMPLED_IN_
 from iteval_lab.measures.register import MEASURES
 from iteval_lab.models import GLM
 from iteval_lab.results.rows import Key, Row
-from iteval_lab.results.words import has_competing_events
 from iteval_lab.running.runner import stream
 from iteval_lab.trial import Trial
 from iteval_lab.validation.benefit_groups import benefit_groups, pool_groups
@@ -91,7 +90,7 @@ class CrossValidation:
 
     def _measure(self, record: Record, predictions: Mapping[str, Attempted], fold: Fold) -> None:
         reference = self.development.reference
-        with_competing = has_competing_events(self.development.trial)
+        with_competing = self.development.trial.has_competing_events
         cases, common = reference.judge(
             predictions,
             fold.test,

@@ -7,7 +7,6 @@ from iteval_lab.inference.folds import Pooled
 from iteval_lab.inference.heterogeneity import covariate_tests
 from iteval_lab.measures.register import COMPOSITE_GAINS, GAINS
 from iteval_lab.results.rows import Key, Row
-from iteval_lab.results.words import has_competing_events
 from iteval_lab.trial import Trial
 from iteval_lab.validation.held_out import average_label
 from iteval_lab.validation.scheme import Performance
@@ -32,7 +31,7 @@ def finding_of(validation: str, rows: Sequence[Row], trial: Trial, models: Colle
     if not by_key:
         return Finding()
     # A drug can prevent an event by killing first. So the rule must also gain with both events counted.
-    gains = GAINS + COMPOSITE_GAINS if has_competing_events(trial) else GAINS
+    gains = GAINS + COMPOSITE_GAINS if trial.has_competing_events else GAINS
     average = average_label(models)
     names = [*models] if average is None else [*models, average]
 

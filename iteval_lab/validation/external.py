@@ -14,7 +14,6 @@ from iteval_lab.measures.computations import CBEN_DELTA, DISTANCES, EXTERNAL
 from iteval_lab.measures.register import MEASURES
 from iteval_lab.notes import Note
 from iteval_lab.results.rows import Key, Row
-from iteval_lab.results.words import has_competing_events
 from iteval_lab.running.checkpoint import describe
 from iteval_lab.running.runner import stream
 from iteval_lab.trial import Predictions, Trial
@@ -157,7 +156,7 @@ class External:
         return record
 
     def _add_evidence(self, record: Record, cases: dict[str, Case]) -> None:
-        with_competing = has_competing_events(self.trial)
+        with_competing = self.trial.has_competing_events
         average = average_case(cases)
         record.values |= evidence(self.validation, cases, with_competing)
         record.groups = benefit_groups(self.validation, cases | average, with_competing)

@@ -68,12 +68,27 @@ def run_schemes(schemes: Sequence[tuple[Scheme, Iterable[Predictions]]], runner:
     Each comes with the predictions for its whole trial. A checkpoint is set aside if those have changed for anyone.
     """
     jobs = [_Job(scheme, [prediction_sums(each) for each in predictions]) for scheme, predictions in schemes]
-    all_pieces = runner.run([(job, job.n_wanted) for job in jobs])
-    return [job.scheme.performance(_records(pieces)) for job, pieces in zip(jobs, all_pieces, strict=True)]
+    tallies = [_Tally(job.scheme) for job in jobs]
+    all_pieces = runner.run([(job, tally.n_wanted) for job, tally in zip(jobs, tallies, strict=True)])
+    return [tally.performance(pieces) for tally, pieces in zip(tallies, all_pieces, strict=True)]
 
 
-def _records(pieces: Sequence[Any]) -> list[Record]:
-    return [Record.from_data(piece) for piece in pieces]
+class _Tally:
+    """A scheme's records so far. Each is read from its piece once, since the workers wait meanwhile."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self._scheme = scheme
+        self._records: list[Record] = []
+
+    def _read(self, pieces: Sequence[Any]) -> list[Record]:
+        self._records += [Record.from_data(piece) for piece in pieces[len(self._records) :]]
+        return self._records
+
+    def n_wanted(self, pieces: Sequence[Any]) -> int:
+        return self._scheme.n_wanted(self._read(pieces))
+
+    def performance(self, pieces: Sequence[Any]) -> Performance:
+        return self._scheme.performance(self._read(pieces))
 
 
 @dataclass(frozen=True)
@@ -99,6 +114,3 @@ class _Job:
     def has_failed(self, piece: Any) -> bool:
         problems = (value.problem for value in Record.from_data(piece).values.values())
         return any(problem is not None and problem.kind == FAILED for problem in problems)
-
-    def n_wanted(self, pieces: Sequence[Any]) -> int:
-        return self.scheme.n_wanted(_records(pieces))

@@ -15,7 +15,6 @@ from iteval_lab.measures.computations import IN_SITES
 from iteval_lab.measures.register import MEASURES
 from iteval_lab.notes import Note
 from iteval_lab.results.rows import Key, Row, SiteRow
-from iteval_lab.results.words import has_competing_events
 from iteval_lab.running.runner import stream
 from iteval_lab.trial import Predictions, Trial
 from iteval_lab.trial.groups import Groups
@@ -84,7 +83,7 @@ class Sites:
             threshold=development.threshold,
         )
         values = score_and_compare(VALIDATION, cases, IN_SITES, common)
-        values |= evidence(VALIDATION, cases, has_competing_events(development.trial))
+        values |= evidence(VALIDATION, cases, development.trial.has_competing_events)
         add_standard_errors(
             values,
             VALIDATION,

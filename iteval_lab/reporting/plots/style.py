@@ -88,7 +88,7 @@ def benefit_side(trial: Trial) -> str:
 
 def _how_to_read(trial: Trial) -> str:
     """With a competing event, less of the event need not be a benefit, so the event is named instead."""
-    if words.has_competing_events(trial):
+    if trial.has_competing_events:
         return f"below 0 is less {words.event(trial)}"
     return f"{benefit_side(trial)} 0 is benefit"
 

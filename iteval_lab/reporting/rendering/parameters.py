@@ -6,13 +6,15 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
-from nbformat import NotebookNode
 
 from iteval_lab.errors import ItevalError, unknown
 from iteval_lab.options import MAPPINGS, OPTIONS, PATHS, Option
+
+if TYPE_CHECKING:  # the kernel reads parameters too, and nbformat is slow to import
+    from nbformat import NotebookNode
 
 FORMAT_VERSION = 1
 
@@ -146,17 +148,17 @@ TRIAL_PARAMETERS = {name: _declaration(option) for name, option in OPTIONS.items
 TRIAL_PARAMETERS["description"] = Declaration(("str", "None"))
 
 
-def belongs_to_study(notebook: NotebookNode) -> bool:
+def belongs_to_study(notebook: "NotebookNode") -> bool:
     """Whether the notebook's paths start from its study's folder. Those of any other start from the working folder."""
     return "iteval_lab" in notebook.metadata
 
 
-def reads_parameter_file(notebook: NotebookNode) -> bool:
+def reads_parameter_file(notebook: "NotebookNode") -> bool:
     """Whether the notebook takes `TRIAL_PARAMETERS` from `Parameters.load`, and not from a cell."""
     return bool(notebook.metadata.get("iteval_lab", {}).get("reads_parameter_file"))
 
 
-def cell_declarations(notebook: NotebookNode) -> dict[str, Declaration]:
+def cell_declarations(notebook: "NotebookNode") -> dict[str, Declaration]:
     """The variables of the cell tagged `parameters`."""
     variables = {}
     for cell in notebook.cells:
@@ -193,14 +195,14 @@ def _literal(expression: ast.expr | None) -> Any:
         return ast.unparse(expression)
 
 
-def declarations(notebook: NotebookNode) -> dict[str, Declaration]:
+def declarations(notebook: "NotebookNode") -> dict[str, Declaration]:
     """All the parameters that a notebook takes."""
     if reads_parameter_file(notebook):
         return TRIAL_PARAMETERS | cell_declarations(notebook)
     return cell_declarations(notebook)
 
 
-def declared(notebook: NotebookNode) -> dict[str, Sequence[str]]:
+def declared(notebook: "NotebookNode") -> dict[str, Sequence[str]]:
     """The kinds of value of each parameter that a notebook takes."""
     return {name: declaration.kinds for name, declaration in declarations(notebook).items()}
 

@@ -50,7 +50,7 @@ def _on_data(trial: Trial) -> Iterator[str]:
 
 def _on_design(trial: Trial) -> Iterator[str]:
     design = trial.design
-    if design.follow_up is not None and design.follow_up.has_competing_events:
+    if trial.has_competing_events:
         yield "A competing event counted as a known absence of the event, and its own risk is reported."
     if design.strata is not None:
         yield (

@@ -29,6 +29,7 @@ _PAPER = "Hoogland, Efthimiou, Nguyen and Debray, Statistics in Medicine 2024, d
 # Text stays text in the SVG, so the browser can find a font for any script. With a fixed salt and no date, the same
 # figure gives the same file.
 _SVG_SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "iteval_lab"}
+_NO_DEFAULT_LAYOUT: Any = {"figure.autolayout": False, "figure.constrained_layout.use": False}
 _METADATA: dict[str, dict] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
@@ -58,13 +59,13 @@ class Page:
         if not name or (folders.is_rendering() and self._has_figure(name)):
             name = self._numbered(name or "figure")
         layout_engine = figure.get_layout_engine()
-        with matplotlib.rc_context(_SVG_SETTINGS), warnings.catch_warnings():
+        with matplotlib.rc_context(_SVG_SETTINGS | _NO_DEFAULT_LAYOUT), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             for suffix, metadata in _METADATA.items():
                 content = io.BytesIO()
                 figure.savefig(content, format=suffix, metadata=metadata, dpi=200)
                 self.keep(f"figures/{name}.{suffix}", content.getvalue())
-                figure.set_layout_engine("none")  # laid out once, which takes most of the time
+                figure.set_layout_engine(None)  # laid out once; with "none", each save would still draw twice
         figure.set_layout_engine(layout_engine or "none")
         svg = base64.b64encode(self._files[f"figures/{name}.svg"]).decode()
         image = f'<img src="data:image/svg+xml;base64,{svg}" alt="{escape(caption)}" data-file="figures/{name}.png">'

@@ -2,25 +2,23 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
-from iteval_lab.errors import ItevalError, check_choice
+from iteval_lab.errors import ItevalError
 from iteval_lab.measures.register import C_STATISTICS, LINE
-from iteval_lab.models.registry import make_model
-from iteval_lab.reporting.folders import checkpoint_folder
 from iteval_lab.reporting.plots.simulation import draw_errors, draw_values
 from iteval_lab.reporting.sections.conclusions import Support, conclusions
 from iteval_lab.reporting.sections.html import Html, bullets, heading, paragraph, section
 from iteval_lab.reporting.sections.layouts import blank_figure
 from iteval_lab.reporting.sections.page import Page, how_it_was_run
 from iteval_lab.reporting.sections.simulation_tables import error_table, recalibration_table, size_table
-from iteval_lab.simulation import DGM1, Logistic, Study, run_recalibration, run_study
+from iteval_lab.reporting.simulation_parameters import SimulationParameters
+from iteval_lab.simulation import DGM1, Study, run_recalibration, run_study
 from iteval_lab.simulation.runs import REPLICATES_FAILED
 
-_PRESETS = {"quick": {"n_runs": 20, "n_boot": 20}, "paper": {"n_runs": 500, "n_boot": 250}}
 _ENOUGH_RUNS = 200
 
 
@@ -67,34 +65,20 @@ class SimulationReport:
         checkpoint: str | os.PathLike[str] | bool | None = None,
         **options: Any,
     ) -> "SimulationReport":
-        """Run `run_study` and `run_recalibration` from a notebook's parameters.
-
-        Args:
-            preset: "quick" (20 runs and 20 resamples) or "paper" (500 and 250), for the sizes that are None.
-            n_runs: Runs for each size.
-            n_boot: Resamples in each run.
-            sizes: Sizes of the development trial; by default those of each study in the paper.
-            model: A model, or its name as in a parameter file.
-            n_trees: Its trees, if it is a forest given by name.
-            generator: A generator, or a mapping of the arguments of `Logistic`; by default `DGM1`.
-            checkpoint: A folder that keeps finished runs, or False for none. By default it is the report's.
-            **options: Other arguments of both studies, such as `seed` and `n_jobs`.
-
-        Returns:
-            The report on both.
-        """
-        check_choice("preset", preset, _PRESETS)
-        model = make_model(model, n_trees)
-        generator = _generator(generator)
-        if n_boot is None:
-            n_boot = _PRESETS[preset]["n_boot"]
-        if n_runs is None:
-            n_runs = _PRESETS[preset]["n_runs"]
-        options |= {"n_runs": n_runs, "checkpoint": checkpoint_folder(checkpoint)}
-        if sizes is not None:
-            options["sizes"] = sizes
-        study = run_study(model, generator, n_boot=n_boot, **options)
-        return cls(study, run_recalibration(model, generator, **options))
+        """Run `run_study` and `run_recalibration`, and report on both. The arguments are `SimulationParameters`'s."""
+        chosen = SimulationParameters(
+            preset=preset,
+            n_runs=n_runs,
+            n_boot=n_boot,
+            sizes=sizes,
+            model=model,
+            n_trees=n_trees,
+            generator=generator,
+            checkpoint=checkpoint,
+            **options,
+        )
+        study = run_study(chosen.model, chosen.population, n_boot=chosen.n_boot, **chosen.running)
+        return cls(study, run_recalibration(chosen.model, chosen.population, **chosen.running))
 
     def finding(self) -> Html:
         """The title, and whether the paper's conclusions hold."""
@@ -199,14 +183,3 @@ class SimulationReport:
             frames["recalibration.csv"] = self._recalibration
         details = {"seed": self.study.settings["seed"], "settings": self.study.settings, "inputs": {}}
         self._page.save(folder, frames, details)
-
-
-def _generator(given: Any) -> Any:
-    if given is None:
-        return DGM1
-    if not isinstance(given, Mapping):
-        return given
-    try:
-        return Logistic(**given)
-    except TypeError:
-        raise ItevalError("generator takes the lists baseline and effect, and optionally treated.") from None
