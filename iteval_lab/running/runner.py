@@ -4,9 +4,9 @@ import os
 import sys
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
-from contextlib import closing
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from iteval_lab.errors import ItevalError, check_whole, warn
 from iteval_lab.running.checkpoint import Checkpoint
-from iteval_lab.running.workers import Task, finished
+from iteval_lab.running.workers import Pool, Task, finished, local_pool
 
 _LONG = 600  # seconds
 _ENOUGH_TO_TELL = 10  # seconds
@@ -58,6 +58,7 @@ class Runner:
         scheduler: The address of a Dask scheduler, to use in place of local workers.
         progress: Whether to show a progress bar.
         advice_if_slow: Said once, if the run looks like being long.
+        pool: The workers, if `started` has started them.
     """
 
     n_jobs: int = 1
@@ -65,6 +66,7 @@ class Runner:
     scheduler: str | None = None
     progress: bool = True
     advice_if_slow: str = ""
+    pool: Pool | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.n_jobs, int) and self.n_jobs < 0:
@@ -73,6 +75,23 @@ class Runner:
             check_whole("n_jobs", self.n_jobs, 1)
         except ItevalError as error:
             raise ItevalError(f"{error} For one worker per core, use -1.") from None
+
+    @contextmanager
+    def started(self, fewest_pieces: int, warm_ups: Sequence[Callable[[], object]]) -> Iterator["Runner"]:
+        """This runner with its local workers already starting, while the caller prepares the jobs.
+
+        Args:
+            fewest_pieces: How many pieces are sure to come. With fewer than one a worker, they start later.
+            warm_ups: Functions that the workers share out meanwhile. No result may depend on them.
+        """
+        n_workers = effective_n_jobs(self.n_jobs)
+        if self.scheduler or not 1 < n_workers <= fewest_pieces:
+            yield self
+            return
+        with local_pool(n_workers) as pool:
+            for warm_up in warm_ups:
+                pool.executor.submit(warm_up)
+            yield replace(self, pool=pool)
 
     def run(self, work: Sequence[tuple[Job, Count]], label: str = "Replicates") -> list[list[Any]]:
         """For each job, its pieces in order."""
@@ -99,7 +118,8 @@ class Runner:
             return
         jobs = [each.job for each in batches]
         pace = _Pace(self.advice_if_slow)
-        with closing(finished(jobs, tasks, effective_n_jobs(self.n_jobs), self.scheduler or None)) as results:
+        n_workers = effective_n_jobs(self.n_jobs)
+        with closing(finished(jobs, tasks, n_workers, self.scheduler or None, self.pool)) as results:
             for task, piece in results:
                 current = batches[task.job]
                 current.add(task.number, piece)

@@ -8,7 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import lru_cache
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
@@ -33,10 +33,20 @@ class Task(NamedTuple):
     number: int
 
 
+class Pool(NamedTuple):
+    """Running workers, and a function that gives the number of tasks to keep in their hands."""
+
+    executor: Executor
+    capacity: Callable[[], int]
+
+
 def finished(
-    jobs: Sequence[Job], tasks: deque[Task], n_workers: int, scheduler: str | None
+    jobs: Sequence[Job], tasks: deque[Task], n_workers: int, scheduler: str | None, started: Pool | None = None
 ) -> Generator[tuple[Task, Any], None, None]:
-    """Each task with its result, as they finish. More may be added meanwhile. Closing stops all the work."""
+    """Each task with its result, as they finish. More may be added meanwhile.
+
+    Closing stops all the work, except on workers that the caller has `started`, and will stop.
+    """
     if scheduler is None and min(n_workers, len(tasks)) <= 1:
         while tasks:
             task = tasks.popleft()
@@ -46,7 +56,13 @@ def finished(
         payloads = [_packed(job) for job in jobs]
     except Exception as error:
         raise ItevalError(f"The models cannot be sent to workers ({reason(error)}). Use n_jobs=1.") from error
-    pool = _local(min(n_workers, len(tasks))) if scheduler is None else _cluster(scheduler)
+    pool: AbstractContextManager[Pool]
+    if started is not None:
+        pool = nullcontext(started)
+    elif scheduler is None:
+        pool = local_pool(min(n_workers, len(tasks)))
+    else:
+        pool = _cluster(scheduler)
     with pool as (executor, capacity):
         running: dict[Future, Task] = {}
         while True:
@@ -100,10 +116,11 @@ def _died(advice: str) -> ItevalError:
 
 
 @contextmanager
-def _local(n_workers: int) -> Iterator[tuple[Executor, Callable[[], int]]]:
+def local_pool(n_workers: int) -> Iterator[Pool]:
+    """Worker processes on this machine, which are killed on leaving."""
     executor = ProcessPoolExecutor(n_workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
-        yield executor, lambda: 2 * n_workers
+        yield Pool(executor, lambda: 2 * n_workers)
     except BrokenExecutor:
         raise _died("It may have run out of memory: lower n_jobs.") from None
     finally:
@@ -124,7 +141,7 @@ def _follow_parent(parent: int) -> None:
 
 
 @contextmanager
-def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
+def _cluster(address: str) -> Iterator[Pool]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -148,7 +165,7 @@ def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
 
     with client:
         try:
-            yield client.get_executor(pure=False), capacity
+            yield Pool(client.get_executor(pure=False), capacity)
         except KilledWorker:
             raise _died("One replicate killed every worker that tried it: give them more memory.") from None
         except ImportError as error:

@@ -28,9 +28,11 @@ from iteval_lab.validation.gathering import gather
 from iteval_lab.validation.held_out import average_label
 from iteval_lab.validation.naming import in_words, name_of, titles
 from iteval_lab.validation.overlap import beyond_development, is_independent
+from iteval_lab.validation.precision import BATCH
 from iteval_lab.validation.references import NESTING, fit_reference
 from iteval_lab.validation.scheme import Performance, Scheme, run_schemes
 from iteval_lab.validation.sites import Sites
+from iteval_lab.validation.warm_up import WARM_UPS
 from iteval_lab.validation.whole_trial import WholeTrialFits, fit_on_whole_trial
 
 _LEARNERS = (SLearner, TLearner, EffectLearner)
@@ -123,7 +125,8 @@ def validate(
         external = external.filled_like(trial.coding)
         notes = beyond_development(trial, external)
 
-    with threadpool_limits(1):
+    fewest_resamples = BATCH if n_resamples is None else n_resamples
+    with threadpool_limits(1), runner.started(fewest_resamples, WARM_UPS) as ready:
         whole = fit_on_whole_trial(named, trial, external, seed)
         references = _whole_trial_references(development, whole)
         thresholds = thresholds_for(whole.fitted, trial.outcome_is)
@@ -146,7 +149,7 @@ def validate(
                 n_boot=n_resamples,
                 held_out=held_out,
             )
-        performances = _run(schemes, whole, runner)
+        performances = _run(schemes, whole, ready)
 
     setting = _setting(development, whole, external_overlaps=not held_out)
     settings = _described(development, setting) | {
