@@ -1,12 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: report test lint wheel bench lab docs
+.PHONY: report report-trial report-ist3 test lint wheel bench lab docs
 
+# Side by side, since a report uses only one core while it starts and draws.
 report: .venv/.base
-	$(BIN)/iteval-lab report trial --params iteval_lab/template/parameters.yml --out output/trial
-	$(BIN)/iteval-lab report ist3 -p engine compiled -p n_boot 200 --out output/ist3
+	@$(MAKE) --no-print-directory -j 2 report-trial report-ist3
 	@echo "The reports are $(CURDIR)/output/trial/report.html and $(CURDIR)/output/ist3/report.html"
+
+report-trial: .venv/.base
+	$(BIN)/iteval-lab report trial --params iteval_lab/template/parameters.yml --out output/trial
+
+# Its messages are shown when it ends, so that two progress bars do not share a line.
+report-ist3: .venv/.base
+	@messages=$$($(BIN)/iteval-lab report ist3 -p engine compiled -p n_boot 200 --out output/ist3 2>&1); \
+	status=$$?; printf '\n%s\n' "$$messages"; exit $$status
 
 test: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadfile

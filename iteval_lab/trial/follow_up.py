@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from decimal import ROUND_FLOOR, Context
 from functools import cached_property
 
 import numpy as np
@@ -137,7 +138,18 @@ class FollowUp:
             f"Few patients are still at risk at the horizon ({n_treated:.0f} treated, {n_control:.0f} control), so"
             " the results rest on them and are unstable."
         )
-        return [caution(fact, "Choose an earlier horizon.", FEW_AT_RISK)]
+        return [caution(fact, f"Choose an earlier horizon.{self._latest_sound_horizon()}", FEW_AT_RISK)]
+
+    def _latest_sound_horizon(self) -> str:
+        """A sentence on how long both arms have enough patients at risk; none if no event has happened by then."""
+        times_by_arm = [np.sort(self.time[self.treatment == arm]) for arm in (0, 1)]
+        if min(map(len, times_by_arm)) < _FEWEST_AT_RISK:
+            return ""
+        latest = min(times[-_FEWEST_AT_RISK] for times in times_by_arm)
+        rounded_down = float(Context(prec=4, rounding=ROUND_FLOOR).create_decimal(str(latest)))
+        if not 0 < rounded_down < self.horizon or not (self.time[self.status == EVENT] <= rounded_down).any():
+            return ""
+        return f" Up to {rounded_down:g}, each arm has at least {_FEWEST_AT_RISK} patients at risk."
 
     def _check_values(self) -> None:
         n_negative = int(np.count_nonzero(self.time < 0))
@@ -164,8 +176,10 @@ class FollowUp:
                 raise ItevalError(
                     f"The horizon ({self.horizon:g}) is past the follow-up of the {name} arm, which ends at"
                     f" {self.time[self.treatment == arm].max():g}. Choose an earlier horizon, in the unit of the times."
+                    f"{self._latest_sound_horizon()}"
                 )
         if self.time.max() < self.horizon:
             raise ItevalError(
                 f"The horizon ({self.horizon:g}) is past the follow-up, which ends at {self.time.max():g}. Lower it."
+                f"{self._latest_sound_horizon()}"
             )

@@ -1,6 +1,7 @@
 """Interruption, dying workers, and a real Dask cluster on loopback."""
 
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -51,6 +52,21 @@ def test_a_dead_worker_is_an_error_that_loses_nothing(balanced, tmp_path):
     kept = stored_replicates(folder)
     assert_same_results(il.validate(**options, checkpoint=folder), il.validate(**options))
     assert len(kept) >= 5 and kept.items() < stored_replicates(folder).items() and len(stored_replicates(folder)) == 40
+
+
+def test_workers_start_while_the_whole_trial_is_fitted_and_stop_if_that_fails(balanced, capfd):
+    before = set(multiprocessing.active_children())
+    workers = []
+
+    class Failing:
+        def fit(self, trial, seed):
+            workers.extend(psutil.Process(child.pid) for child in set(multiprocessing.active_children()) - before)
+            raise il.ItevalError("This model cannot be fitted.")
+
+    with pytest.raises(il.ItevalError, match="cannot be fitted"):
+        il.validate(Failing(), balanced, n_boot=40, n_jobs=2)
+    assert workers and all_gone(workers)()
+    assert "Traceback" not in capfd.readouterr().err
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])

@@ -1,5 +1,7 @@
 """Strata and clusters, and what is refused or doubted."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from trial.designed_trials import draw, read, rows
 
 import iteval_lab as il
 from iteval_lab.measures.case import Case
+from iteval_lab.trial.follow_up import FEW_AT_RISK
 
 
 def test_strata_weights_resamples_folds_and_pairs():
@@ -96,3 +99,22 @@ def test_what_is_doubtful_gets_a_warning(message, changes, options):
     with pytest.warns(il.ItevalWarning, match=message):
         trial = read(frame=d, **options)
     assert message in " ".join(trial.about.notes)
+
+
+@pytest.mark.parametrize("unit", [1, 1 / 365.25, 1000.7])
+def test_the_horizon_that_is_suggested_is_the_latest_with_enough_at_risk(unit):
+    rng = np.random.default_rng(0)
+    time = unit * rng.uniform(0, 2000, 300)
+    patients = {"y": rng.integers(2, size=300) * (time < unit * 1500), "treatment": np.arange(300) % 2}
+    patients |= {"covariates": pd.DataFrame({"x": rng.normal(size=300)}), "time": time, "outcome_is": "bad"}
+
+    def few_at_risk(horizon):
+        notes = il.Trial(**patients, horizon=horizon).design.follow_up.check()
+        return [note for note in notes if note.kind == FEW_AT_RISK]
+
+    with pytest.raises(il.ItevalError, match="past the follow-up") as refusal:
+        few_at_risk(unit * 3000)
+    suggested = re.search(r"Up to (\S+), each arm", str(refusal.value))[1]
+    assert not few_at_risk(float(suggested))
+    with pytest.warns(il.ItevalWarning, match=re.escape(f"Up to {suggested}, each arm")):
+        assert few_at_risk(1.002 * float(suggested))

@@ -1,4 +1,4 @@
-"""A methods paragraph for a manuscript, and the caveats, written from the settings of the run."""
+"""The methods for a manuscript, and the caveats, written from the settings of the run."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,7 @@ from iteval_lab import __version__
 from iteval_lab.errors import counted
 from iteval_lab.notes import of_kind
 from iteval_lab.reading.log import FOR_METHODS
+from iteval_lab.reporting.sections.html import Html, paragraph
 from iteval_lab.results.result import Result
 from iteval_lab.results.verdict import how_decided
 from iteval_lab.trial import Trial
@@ -14,19 +15,18 @@ from iteval_lab.validation.precision import RESAMPLING
 _ENOUGH_RESAMPLES = 200
 
 
-def methods(result: Result) -> str:
-    """What was done, in the past tense."""
-    sentences = [
-        *_on_patients(result),
-        *_on_data(result.trial),
-        *_on_design(result.trial),
-        _on_models(result),
-        *_on_validation(result),
-        *_on_finding(result),
-        *_on_subgroups(result),
-        f"Intervals are 95% unless stated. We used iteval_lab {__version__}, with seed {result.settings['seed']}.",
+def methods(result: Result) -> Html:
+    """What was done, in the past tense: to the patients' data, to the models, to reach the finding, and beside it."""
+    software = (
+        f"Intervals are 95% unless stated. We used iteval_lab {__version__}, with seed {result.settings['seed']}."
+    )
+    paragraphs = [
+        [*_on_patients(result), *_on_data(result.trial), *_on_design(result.trial)],
+        [_on_models(result), *_on_validation(result)],
+        [*_on_finding(result)],
+        [*_on_subgroups(result), software],
     ]
-    return " ".join(sentences)
+    return Html("".join(paragraph(" ".join(sentences)) for sentences in paragraphs if sentences))
 
 
 def _on_patients(result: Result) -> Iterator[str]:
@@ -129,7 +129,7 @@ def caveats(result: Result) -> Iterator[str]:
     if any(trial is not None and trial.anybody_lost for trial in (result.trial, result.external)):
         yield (
             "Some patients were left out or have no known outcome, so the results also rest on an assumption about"
-            " them, which the data cannot confirm. The methods paragraph states it."
+            " them, which the data cannot confirm. The methods section states it."
         )
     yield from result.notes
 

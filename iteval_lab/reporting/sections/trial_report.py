@@ -259,7 +259,7 @@ class TrialReport:
         for role, source in self._inputs().items():
             facts[f"{role.capitalize()} (SHA-256)"] = f"{source['name']}: {source['sha256'] or 'not from a file'}"
         facts["Models"] = "; ".join(f"{name}: {code}" for name, code in self.result.settings["models"].items())
-        return how_it_was_run(facts, heading("Methods", 3), paragraph(methods(self.result)))
+        return how_it_was_run(facts, heading("Methods", 3), methods(self.result))
 
     def _inputs(self) -> dict[str, dict[str, Any]]:
         inputs = {}
