@@ -160,7 +160,7 @@ class SimulationReport:
         undefined = runs[(runs.estimate - runs.truth).isna()]
         first_reason = next(iter(undefined.note), "")
         yield f"{len(undefined):,} of {len(runs):,} estimates failed or were undefined. {first_reason}"
-        if "status" in runs:  # runs that were stored by releases 1 and 2 have none
+        if "status" in runs:  # runs that were stored by version 0.1.0 have none
             n_incomplete = runs[runs.status == REPLICATES_FAILED].groupby(["n", "run"]).ngroups
             yield f"In {n_incomplete} runs some bootstrap replicates failed."
         if self._recalibration is not None:
