@@ -89,7 +89,7 @@ class HonestForest:
         rows = np.arange(len(x), dtype=np.uint32)
         sums = np.zeros((len(x), 4))
         for trees in self._batches:
-            add_leaves(trees, ranks, rows, sums)
+            add_leaves(trees, ranks, rows, sums, self._causal)
         return sums
 
     def _is_one_armed(self, sums: np.ndarray) -> np.ndarray:

@@ -156,9 +156,13 @@ def _sort_choosers(patients: Patients, rows: np.ndarray, choosers: _Choosers) ->
     """Copy these rows to `choosers`, and list them by each covariate with a counting sort."""
     n = U(len(rows))
     for chooser in range(n):
-        choosers.arm[chooser] = patients.arm[rows[chooser]]
-        for term in range(4):
-            choosers.terms[term, chooser] = patients.terms[rows[chooser], term]
+        row = rows[chooser]
+        choosers.terms[WEIGHT, chooser] = patients.terms[row, WEIGHT]
+        choosers.terms[OUTCOME, chooser] = patients.terms[row, OUTCOME]
+        if patients.causal:
+            choosers.terms[TREATED, chooser] = patients.terms[row, TREATED]
+            choosers.terms[TREATED_OUTCOME, chooser] = patients.terms[row, TREATED_OUTCOME]
+            choosers.arm[chooser] = patients.arm[row]
 
     place_among_tied = np.empty(n, dtype=np.uint32)
     for j in range(U(len(patients.ranks))):
@@ -435,12 +439,12 @@ def grow_trees(patients: Patients, seeds: np.ndarray, out_of_bag_sums: np.ndarra
         n_leaves += len(tree.leaves)
 
         n_out_of_bag = _list_rows(patients, out_of_bag, rows)
-        add_leaves(tree, patients.ranks, rows[:n_out_of_bag], out_of_bag_sums)
+        add_leaves(tree, patients.ranks, rows[:n_out_of_bag], out_of_bag_sums, patients.causal)
     return Trees(nodes[:n_nodes].copy(), leaves[:n_leaves].copy())
 
 
 @compiled
-def add_leaves(trees: Trees, ranks: np.ndarray, rows: np.ndarray, sums: np.ndarray) -> None:
+def add_leaves(trees: Trees, ranks: np.ndarray, rows: np.ndarray, sums: np.ndarray, causal: bool) -> None:
     """Walk the rows down each tree together, and add to each row's sums the leaf that it reaches."""
     walking = np.empty(2 * len(rows), dtype=np.uint32)
     waiting = np.empty((len(trees.nodes) + 1, 2), dtype=np.int64)  # the start and stop of each node's rows
@@ -473,6 +477,7 @@ def add_leaves(trees: Trees, ranks: np.ndarray, rows: np.ndarray, sums: np.ndarr
             row = walking[i]
             sums[row, WEIGHT] += weight
             sums[row, OUTCOME] += outcome
-            sums[row, TREATED] += treated
-            sums[row, TREATED_OUTCOME] += treated_outcome
+            if causal:
+                sums[row, TREATED] += treated
+                sums[row, TREATED_OUTCOME] += treated_outcome
         leaf += 1
