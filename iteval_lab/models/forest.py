@@ -183,8 +183,7 @@ def _out_of_bag(forest: Forest, trial: Trial, rows: np.ndarray) -> np.ndarray:
     values = np.empty(len(trial))
     values[rows] = forest.out_of_bag
     if not rows.all():
-        others, position = np.unique(trial.matrix[~rows], axis=0, return_inverse=True)  # a resample repeats many
-        values[~rows] = forest.predict(others)[position.ravel()]
+        values[~rows] = forest.predict(trial.matrix[~rows])
     return values
 
 

@@ -46,6 +46,7 @@ class HonestForest:
     ) -> None:
         n = len(y)
         self._causal = arm is not None
+        self._rank_type = np.uint16 if n < 2**16 else np.uint32
         self._distinct_values = [np.unique(column) for column in x.T]
         treated = np.zeros(n) if arm is None else arm.astype(float)
         patients = Patients(
@@ -82,7 +83,7 @@ class HonestForest:
 
     def _ranks(self, x: np.ndarray) -> np.ndarray:
         ranks = [np.searchsorted(values, column) for values, column in zip(self._distinct_values, x.T, strict=True)]
-        return np.array(ranks, dtype=np.uint32)
+        return np.array(ranks, dtype=self._rank_type)
 
     def _leaf_sums(self, x: np.ndarray) -> np.ndarray:
         ranks = self._ranks(x)

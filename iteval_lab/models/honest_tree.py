@@ -1,4 +1,4 @@
-"""Honest trees, compiled: growing them, and walking patients down them (Athey, Tibshirani and Wager 2019).
+"""Honest trees, compiled: growing them, and finding patients' leaves (Athey, Tibshirani and Wager 2019).
 
 Each tree draws half of the patients. Half of those, the *choosers*, choose the splits; the others, the *fillers*, give
 the leaves their values. Covariates are held as ranks.
@@ -19,8 +19,9 @@ NODE_SIZE = 5  # a causal child holds this many patients of each arm; a regressi
 BALANCE = 0.05  # a child's least share of its parent's patients or, in a causal tree, of the variance of the arm
 WEIGHT, OUTCOME, TREATED, TREATED_OUTCOME = range(4)  # the terms of a sum: the weight times 1, y, arm and y * arm
 
-_FEATURE, _THRESHOLD = range(2)  # the columns of a node
-_LEAF = -1  # in place of a feature
+_LEAF, _FEATURE, _THRESHOLD = range(3)  # the columns of a split
+_NO_FEATURE = -1
+_MOST_SWEPT = 300  # splits, up to which applying each to every patient is quicker than sorting the patients
 _BETTER = 1 + 1e-9  # a later split must win by more than rounding, which depends on the outcome's unit
 _NO_GAIN = 1e-22
 
@@ -29,7 +30,7 @@ class Patients(NamedTuple):
     """The training rows.
 
     Attributes:
-        ranks: A row for each covariate.
+        ranks: A row for each covariate. Their type is unsigned, and can hold the number of patients.
         n_ranks: The number of distinct values of each covariate.
         terms: A row for each patient: their weight times 1, y, arm and y * arm.
         arm: 1 for the treated. In a regression it is all 0.
@@ -48,13 +49,20 @@ class Patients(NamedTuple):
 
 
 class Trees(NamedTuple):
-    """Trees, one after another, each depth first and left first.
+    """Trees, one after another.
 
-    A node is a feature and the highest rank that goes left, or else marks the place of the next row of `leaves`.
+    A tree starts as leaf 0. Each split takes a leaf, whose left part keeps its number, and gives the right part the
+    next number that is free.
+
+    Attributes:
+        splits: A row for each split: its leaf, its feature, and the highest rank that goes left.
+        leaves: A row for each leaf, with the means of its fillers' terms. A tree has one more of them than of splits.
+        n_splits: The number of each tree's splits.
     """
 
-    nodes: np.ndarray
+    splits: np.ndarray
     leaves: np.ndarray
+    n_splits: np.ndarray
 
 
 class _Choosers(NamedTuple):
@@ -73,7 +81,7 @@ class _Choosers(NamedTuple):
 
 
 class _Node(NamedTuple):
-    """The choosers start:stop of the lists, and the fillers first:last.
+    """The choosers start:stop of the lists, and the fillers first:last. Unless it is split, it is `leaf`.
 
     A covariate that is constant in the node keeps only the ends of its list. That of `whole_list` names every chooser.
     """
@@ -83,6 +91,7 @@ class _Node(NamedTuple):
     first: int
     last: int
     whole_list: int
+    leaf: int
 
 
 class _Totals(NamedTuple):
@@ -258,12 +267,12 @@ def _smallest_causal_child(choosers: _Choosers, j: int, end: int, step: int, mos
 def _best_split(
     choosers: _Choosers, node: _Node, totals: _Totals, features: np.ndarray, n_tried: int, causal: bool
 ) -> tuple[int, int]:
-    """The best of the first `n_tried` features, or `_LEAF`, and the number of choosers that it sends left."""
+    """The best of the first `n_tried` features, or `_NO_FEATURE`, and the number of choosers that it sends left."""
     n = node.stop - node.start
     least_spread = BALANCE * totals.treated * (totals.weight - totals.treated) / totals.weight / _BETTER
 
     best_gain = _NO_GAIN
-    best_feature = _LEAF
+    best_feature = _NO_FEATURE
     best_end = U(0)
     for k in range(n_tried):
         j = features[k]
@@ -348,7 +357,7 @@ def _split_rows(
 
 
 @inlined
-def _fill_leaf(terms: np.ndarray, fillers: np.ndarray, node: _Node, leaves: np.ndarray, leaf: int) -> None:
+def _fill_leaf(terms: np.ndarray, fillers: np.ndarray, node: _Node, leaves: np.ndarray) -> None:
     weight = outcome = treated = treated_outcome = 0.0
     for i in range(U(node.first), U(node.last)):
         row = fillers[i]
@@ -357,37 +366,38 @@ def _fill_leaf(terms: np.ndarray, fillers: np.ndarray, node: _Node, leaves: np.n
         treated += terms[row, TREATED]
         treated_outcome += terms[row, TREATED_OUTCOME]
     n = node.last - node.first
-    leaves[leaf, WEIGHT] = weight / n
-    leaves[leaf, OUTCOME] = outcome / n
-    leaves[leaf, TREATED] = treated / n
-    leaves[leaf, TREATED_OUTCOME] = treated_outcome / n
+    leaves[node.leaf, WEIGHT] = weight / n
+    leaves[node.leaf, OUTCOME] = outcome / n
+    leaves[node.leaf, TREATED] = treated / n
+    leaves[node.leaf, TREATED_OUTCOME] = treated_outcome / n
 
 
 @inlined
 def _grow(
-    patients: Patients, choosers: _Choosers, fillers: np.ndarray, root: _Node, state: np.ndarray, room: Trees
-) -> Trees:
-    """Grow one tree into the start of `room`."""
-    nodes, leaves = room
+    patients: Patients,
+    choosers: _Choosers,
+    fillers: np.ndarray,
+    root: _Node,
+    state: np.ndarray,
+    splits: np.ndarray,
+    leaves: np.ndarray,
+) -> int:
+    """Grow one tree, depth first and left first, into the start of `splits` and `leaves`. Returns how many splits."""
     features = np.arange(len(patients.ranks))
     fewest_to_split = 4 * NODE_SIZE if patients.causal else NODE_SIZE + 1
-    n_nodes = n_leaves = 0
+    n_splits = 0
     waiting = [root]
     while waiting:
         node = waiting.pop()
-        feature = _LEAF
+        feature = _NO_FEATURE
         n_left = 0
         if node.stop - node.start >= fewest_to_split and node.last - node.first > 1:
             n_tried = draw_features(features, state)
             totals = _set_influences(choosers, node) if patients.causal else _set_residuals(choosers, node)
             if totals.can_gain:
                 feature, n_left = _best_split(choosers, node, totals, features, n_tried, patients.causal)
-        if feature == _LEAF:
-            _fill_leaf(patients.terms, fillers, node, leaves, n_leaves)
-            nodes[n_nodes, _FEATURE] = _LEAF
-            nodes[n_nodes, _THRESHOLD] = 0
-            n_nodes += 1
-            n_leaves += 1
+        if feature == _NO_FEATURE:
+            _fill_leaf(patients.terms, fillers, node, leaves)
             continue
 
         threshold = _rank(choosers, feature, node.start + n_left - 1)
@@ -398,15 +408,18 @@ def _grow(
         first, middle, last = _split_rows(fillers, node.first, node.last, patients.ranks, feature, threshold)
 
         # A child that nobody would fill gives way to the other, and then the split is not kept.
-        if middle < last:
-            waiting.append(_Node(right, right + n_right, middle, last, feature))
-        if middle > first:
-            waiting.append(_Node(node.start, node.start + n_left, first, middle, feature))
+        right_leaf = node.leaf
         if first < middle < last:
-            nodes[n_nodes, _FEATURE] = feature
-            nodes[n_nodes, _THRESHOLD] = threshold
-            n_nodes += 1
-    return Trees(nodes[:n_nodes], leaves[:n_leaves])
+            splits[n_splits, _LEAF] = node.leaf
+            splits[n_splits, _FEATURE] = feature
+            splits[n_splits, _THRESHOLD] = threshold
+            n_splits += 1
+            right_leaf = n_splits
+        if middle < last:
+            waiting.append(_Node(right, right + n_right, middle, last, feature, right_leaf))
+        if middle > first:
+            waiting.append(_Node(node.start, node.start + n_left, first, middle, feature, node.leaf))
+    return n_splits
 
 
 @compiled
@@ -415,7 +428,7 @@ def grow_trees(patients: Patients, seeds: np.ndarray, out_of_bag_sums: np.ndarra
     p, n = patients.ranks.shape
     choosers = _Choosers(
         lists=np.empty((p, 2 * n + 2), dtype=np.uint32),
-        ranks=np.empty((p, n), dtype=np.uint32),
+        ranks=np.empty_like(patients.ranks),
         terms=np.empty((4, n)),
         arm=np.empty(n),
         response=np.empty(n),
@@ -423,9 +436,10 @@ def grow_trees(patients: Patients, seeds: np.ndarray, out_of_bag_sums: np.ndarra
     )
     rows = np.empty(n, dtype=np.uint32)
     fillers = np.empty(2 * n, dtype=np.uint32)
-    nodes = np.empty((2 * n * len(seeds), 2), dtype=np.int32)
+    splits = np.empty((n * len(seeds), 3), dtype=np.int32)
     leaves = np.empty((n * len(seeds), 4))
-    n_nodes = n_leaves = 0
+    n_splits = np.empty(len(seeds), dtype=np.int64)
+    n_before = 0  # the splits of the trees so far
     for k in range(len(seeds)):
         state = seeds[k : k + 1].copy()
         choosing, filling, out_of_bag = draw_units(len(patients.unit_starts) - 1, state)
@@ -433,51 +447,74 @@ def grow_trees(patients: Patients, seeds: np.ndarray, out_of_bag_sums: np.ndarra
         _sort_choosers(patients, rows[:n_choosers], choosers)
         n_fillers = _list_rows(patients, filling, fillers)
 
-        root = _Node(start=0, stop=n_choosers, first=0, last=n_fillers, whole_list=0)
-        tree = _grow(patients, choosers, fillers, root, state, Trees(nodes[n_nodes:], leaves[n_leaves:]))
-        n_nodes += len(tree.nodes)
-        n_leaves += len(tree.leaves)
+        root = _Node(start=0, stop=n_choosers, first=0, last=n_fillers, whole_list=0, leaf=0)
+        tree = Trees(splits[n_before:], leaves[n_before + k :], n_splits[k : k + 1])
+        n_splits[k] = _grow(patients, choosers, fillers, root, state, tree.splits, tree.leaves)
+        n_before += n_splits[k]
 
         n_out_of_bag = _list_rows(patients, out_of_bag, rows)
         add_leaves(tree, patients.ranks, rows[:n_out_of_bag], out_of_bag_sums, patients.causal)
-    return Trees(nodes[:n_nodes].copy(), leaves[:n_leaves].copy())
+    return Trees(splits[:n_before].copy(), leaves[: n_before + len(seeds)].copy(), n_splits)
+
+
+@inlined
+def _find_leaves_by_sweeping(splits: np.ndarray, ranks: np.ndarray, leaf_of_row: np.ndarray) -> None:
+    """Apply each split to every row. The processor takes many rows at a time, so this suits a small tree."""
+    for row in range(len(leaf_of_row)):
+        leaf_of_row[row] = 0
+    for k in range(len(splits)):
+        # The narrower the type, the more rows at a time.
+        leaf = ranks.dtype.type(splits[k, _LEAF])
+        right_leaf = ranks.dtype.type(k + 1)
+        threshold = ranks.dtype.type(splits[k, _THRESHOLD])
+        feature = U(splits[k, _FEATURE])
+        for row in range(U(len(leaf_of_row))):
+            goes_right = (leaf_of_row[row] == leaf) & (ranks[feature, row] > threshold)
+            leaf_of_row[row] = right_leaf if goes_right else leaf_of_row[row]
+
+
+@inlined
+def _find_leaves_by_sorting(splits: np.ndarray, ranks: np.ndarray, rows: np.ndarray, leaf_of_row: np.ndarray) -> None:
+    """Keep the rows in order of their leaves, and apply each split to those of its own leaf."""
+    by_leaf = np.empty(2 * len(rows), dtype=np.uint32)
+    for i in range(len(rows)):
+        by_leaf[i] = rows[i]
+    starts = np.empty(len(splits) + 1, dtype=np.int64)
+    stops = np.empty(len(splits) + 1, dtype=np.int64)
+    starts[0] = 0
+    stops[0] = len(rows)
+    for k in range(len(splits)):
+        leaf = splits[k, _LEAF]
+        start, middle, stop = _split_rows(
+            by_leaf, starts[leaf], stops[leaf], ranks, splits[k, _FEATURE], splits[k, _THRESHOLD]
+        )
+        starts[leaf] = start
+        stops[leaf] = starts[k + 1] = middle
+        stops[k + 1] = stop
+    for leaf in range(len(starts)):
+        for i in range(U(starts[leaf]), U(stops[leaf])):
+            leaf_of_row[by_leaf[i]] = leaf
 
 
 @compiled
 def add_leaves(trees: Trees, ranks: np.ndarray, rows: np.ndarray, sums: np.ndarray, causal: bool) -> None:
-    """Walk the rows down each tree together, and add to each row's sums the leaf that it reaches."""
-    walking = np.empty(2 * len(rows), dtype=np.uint32)
-    waiting = np.empty((len(trees.nodes) + 1, 2), dtype=np.int64)  # the start and stop of each node's rows
-    n_waiting = leaf = 0
-    for node in range(len(trees.nodes)):
-        if n_waiting:
-            n_waiting -= 1
-            start = waiting[n_waiting, 0]
-            stop = waiting[n_waiting, 1]
-        else:  # the root of a tree
-            start = 0
-            stop = len(rows)
-            for i in range(stop):
-                walking[i] = rows[i]
+    """Add to the sums of each of these rows the leaf that it reaches in each tree."""
+    leaf_of_row = np.empty(len(sums), dtype=ranks.dtype)
+    n_before = 0
+    for k in range(len(trees.n_splits)):
+        splits = trees.splits[n_before : n_before + trees.n_splits[k]]
+        leaves = trees.leaves[n_before + k :]
+        n_before += len(splits)
+        if len(splits) * len(sums) <= _MOST_SWEPT * len(rows):
+            _find_leaves_by_sweeping(splits, ranks, leaf_of_row)
+        else:
+            _find_leaves_by_sorting(splits, ranks, rows, leaf_of_row)
 
-        feature = trees.nodes[node, _FEATURE]
-        if feature != _LEAF:
-            start, middle, stop = _split_rows(walking, start, stop, ranks, feature, trees.nodes[node, _THRESHOLD])
-            waiting[n_waiting, 0] = middle
-            waiting[n_waiting, 1] = stop
-            waiting[n_waiting + 1, 0] = start
-            waiting[n_waiting + 1, 1] = middle
-            n_waiting += 2
-            continue
-        weight = trees.leaves[leaf, WEIGHT]
-        outcome = trees.leaves[leaf, OUTCOME]
-        treated = trees.leaves[leaf, TREATED]
-        treated_outcome = trees.leaves[leaf, TREATED_OUTCOME]
-        for i in range(U(start), U(stop)):
-            row = walking[i]
-            sums[row, WEIGHT] += weight
-            sums[row, OUTCOME] += outcome
+        for i in range(len(rows)):
+            row = rows[i]
+            leaf = leaf_of_row[row]
+            sums[row, WEIGHT] += leaves[leaf, WEIGHT]
+            sums[row, OUTCOME] += leaves[leaf, OUTCOME]
             if causal:
-                sums[row, TREATED] += treated
-                sums[row, TREATED_OUTCOME] += treated_outcome
-        leaf += 1
+                sums[row, TREATED] += leaves[leaf, TREATED]
+                sums[row, TREATED_OUTCOME] += leaves[leaf, TREATED_OUTCOME]

@@ -94,6 +94,29 @@ def test_nobodys_outcome_nor_their_clusters_enters_their_fitted_value(balanced, 
     assert (before[changed] == after[changed]).all() and np.abs(before - after).max() > 0.5
 
 
+def test_a_large_tree_sends_each_row_where_its_splits_say():
+    rng = np.random.default_rng(0)
+    for n_splits in (1, 40, 2000):  # small trees are swept, and large ones sorted
+        leaf_split = [rng.integers(k + 1) for k in range(n_splits)]
+        splits = np.column_stack([leaf_split, rng.integers(9, size=n_splits), rng.integers(50, size=n_splits)])
+        trees = honest_tree.Trees(splits.astype(np.int32), rng.random((n_splits + 1, 4)), np.array([n_splits]))
+        ranks = rng.integers(50, size=(9, 333), dtype=np.uint16)
+        leaf_of_row = np.zeros(333, dtype=int)
+        for k, (leaf, feature, threshold) in enumerate(splits):
+            leaf_of_row[(leaf_of_row == leaf) & (ranks[feature] > threshold)] = k + 1
+        sums = np.zeros((333, 4))
+        honest_tree.add_leaves(trees, ranks, np.arange(1, 333, 2, dtype=np.uint32), sums, True)
+        assert (sums[1::2] == trees.leaves[leaf_of_row[1::2]]).all() and not sums[::2].any()
+
+
+@pytest.mark.parametrize("n", [2**16 - 1, 70_000])
+def test_the_highest_ranks_of_a_large_trial_do_not_wrap_around(n):
+    x = np.arange(n, dtype=float)[:, None]
+    y = (x[:, 0] > n - 3000).astype(float)
+    forest = HonestForest(x, y, arm=None, weights=np.ones(n), units=np.arange(n), n_trees=2, seed=0)
+    assert forest.predict(np.array([[0], [n - 4000], [n - 2000], [n + 1.0]])).tolist() == pytest.approx([0, 0, 1, 1])
+
+
 def test_no_index_is_out_of_bounds(tmp_path):
     with_checks = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
     files = [__file__, __file__.replace("test_honest_forest", "test_forest")]
@@ -106,7 +129,7 @@ def test_no_index_is_out_of_bounds(tmp_path):
         "no:cacheprovider",
         *files,
         "-k",
-        "awkward or brute or nobodys",
+        "awkward or brute or nobodys or large_tree",
     ]
     run = subprocess.run(command, env=with_checks, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout
