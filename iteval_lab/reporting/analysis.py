@@ -194,7 +194,7 @@ def _from_papermill() -> dict[str, Any]:
 def options_in(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Sort named values into the arguments of `read_inputs` and those of `analyse`.
 
-    It serves notebooks of version 0.1.0, which call it on `globals()`. Elsewhere use `Parameters`, which no variable can change.
+    Notebooks of version 0.1.0 call it on `globals()`. Elsewhere use `Parameters`, which no variable can change.
 
     Args:
         values: Values by name. Modules, and names that are no option, are passed over.

@@ -114,7 +114,8 @@ def test_the_highest_ranks_of_a_large_trial_do_not_wrap_around(n):
     x = np.arange(n, dtype=float)[:, None]
     y = (x[:, 0] > n - 3000).astype(float)
     forest = HonestForest(x, y, arm=None, weights=np.ones(n), units=np.arange(n), n_trees=2, seed=0)
-    assert forest.predict(np.array([[0], [n - 4000], [n - 2000], [n + 1.0]])).tolist() == pytest.approx([0, 0, 1, 1])
+    predicted = forest.predict(np.array([[0], [n - 4000], [n - 2000], [n + 1.0]]))
+    assert predicted.round(1).tolist() == [0, 0, 1, 1]  # a few fillers lie between the step and the split
 
 
 def test_no_index_is_out_of_bounds(tmp_path):
