@@ -35,7 +35,7 @@ def weighted_concordance(score: np.ndarray, observed: np.ndarray, weights: np.nd
 def concordances(
     score: np.ndarray, observed: np.ndarray, weights: np.ndarray | None = None, *, ascending: bool = False
 ) -> np.ndarray:
-    """The c of each row. `ascending` promises that every row's scores are sorted."""
+    """The c of each row. Empty `weights` count as none. `ascending` promises that every row's scores are sorted."""
     if ascending:
         order = np.arange(score.shape[1])[None]
     else:

@@ -128,7 +128,7 @@ def _draw_concordances(strata: list[_Stratum], n_draws: int, *, ascending: bool)
             # A plain tuple, which numba recognises much faster than a named one.
             _add_arm(tuple(arm), sign, first_pair, stratum.n_pairs, score, observed, weights)
         first_pair += stratum.n_pairs
-    return concordances(score, observed, weights if is_weighted else None, ascending=ascending)
+    return concordances(score, observed, weights, ascending=ascending)
 
 
 @compiled

@@ -16,7 +16,7 @@ _ENOUGH_RESAMPLES = 200
 
 
 def methods(result: Result) -> Html:
-    """What was done, in the past tense: to the patients' data, to the models, to reach the finding, and beside it."""
+    """What was done, in the past tense. The patients, models, finding and subgroups get a paragraph each."""
     software = (
         f"Intervals are 95% unless stated. We used iteval_lab {__version__}, with seed {result.settings['seed']}."
     )
