@@ -1,9 +1,10 @@
 """Store what a release offers and computes. Run it once, with a checkout of that release first on the path:
 
-PYTHONPATH=CHECKOUT:tests python -m releases.freeze tests/releases/release3
+PYTHONPATH=CHECKOUT:tests python -P -m releases.freeze tests/releases/release4
 """
 
 import json
+import pickle
 import re
 import sys
 from pathlib import Path
@@ -27,6 +28,7 @@ def freeze(folder):
         runs.numbers(run, checkpoint=folder / "checkpoint")
 
     _freeze_models(folder / "models")
+    _freeze_pickles(folder / "pickles")
     main(["new", str(folder / "study")])
     environment = folder / "study" / "environment.yml"
     environment.write_text(re.sub(r'file:[^"]*', "file:///path/to/iteval_lab", environment.read_text()))
@@ -39,6 +41,17 @@ def _freeze_models(folder):
         il.save_model(model.fit(trial), folder / f"{name}.json")
         predicted[name] = runs.first_predictions(il.load_model(folder / f"{name}.json"), trial)
     (folder / "predictions.json").write_text(json.dumps(predicted) + "\n")
+
+
+def _freeze_pickles(folder):
+    folder.mkdir()
+    predicted = {}
+    for name, (model, trial) in runs.picklable_models().items():
+        fit = model.fit(trial, 1)
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(fit))
+        predicted[name] = runs.first_predictions(fit, trial)
+    stored = {"dependencies": interface.dependencies(), "predictions": predicted}
+    (folder / "predictions.json").write_text(_an_entry_a_line(stored))
 
 
 def _an_entry_a_line(sections):

@@ -3,6 +3,7 @@
 import argparse
 import inspect
 from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path
 
 import nbformat
@@ -24,6 +25,12 @@ MODULES = (
     "iteval_lab.validation",
 )
 NOTEBOOKS = Path(il.__file__).parents[1] / "notebooks"
+
+
+def dependencies():
+    """The versions of the libraries whose objects a pickled fit may hold."""
+    libraries = ("numpy", "scipy", "pandas", "scikit-learn", "econml", "pygam", "statsmodels", "formulaic")
+    return {library: version(library) for library in libraries}
 
 
 def names():

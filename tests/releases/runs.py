@@ -5,7 +5,11 @@ Add a run for a new feature, and change none: stored numbers depend on every lin
 
 import numpy as np
 import pandas as pd
+from econml.metalearners import XLearner
 from helpers import REFERENCE, as_trial, case, continuous_trial
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import iteval_lab as il
 
@@ -50,6 +54,15 @@ def grouped_trial(role):
     y = x1 + arm * (x2 - 0.4) + 0.5 * np.sin(group) + rng.logistic(size=n) > 0
     covariates = pd.DataFrame({"x1": x1, "x2": x2, "kind": rng.choice(["a", "b", "c"], n)})
     return il.Trial(y, arm, covariates, outcome_is="bad", **{role: group})
+
+
+def incomplete_trial():
+    """A trial in which a tenth lack a covariate, and the frail more often lack their outcome."""
+    rng = np.random.default_rng(4)
+    rows = case("balanced")
+    covariates = rows[["x1"]].assign(x2=rows.x2.mask(rng.random(len(rows)) < 0.1))
+    y = rows.y.mask(rows.x1 + rng.logistic(size=len(rows)) > 2.5)
+    return il.Trial(y, rows.trt, covariates, outcome_is="bad", missing="keep")
 
 
 def binary(**options):
@@ -103,6 +116,14 @@ def sites(**options):
     return il.validate(two_models(), grouped_trial("site"), **SMALL | options)
 
 
+def incomplete(**options):
+    return il.validate(two_models(), incomplete_trial(), **SMALL | options)
+
+
+def censored_by_covariates(**options):
+    return il.validate(two_models(), censored_trial("balanced", censoring="covariates"), **SMALL | options)
+
+
 RUNS = {
     run.__name__: run
     for run in (
@@ -117,6 +138,8 @@ RUNS = {
         strata,
         clusters,
         sites,
+        incomplete,
+        censored_by_covariates,
     )
 }
 
@@ -144,7 +167,23 @@ def savable_models():
     }
 
 
-def first_predictions(saved_model, trial):
+def picklable_models():
+    """Each kind of model, with a trial to fit it on."""
+    trial = grouped_trial("strata").take(np.arange(200))
+    return {
+        "glm": (il.GLM(shrink=True), incomplete_trial()),
+        "gam": (il.GAM(), trial),
+        "cox": (il.Cox(), censored_trial("balanced")),
+        "compiled_forest": (il.CausalForest(8, engine="compiled"), trial),
+        "econml_forest": (il.CausalForest(4), trial),
+        "formula": (il.Formula("treatment * x2 + bs(x1, df=4) + kind"), trial),
+        "s_learner": (il.SLearner(make_pipeline(StandardScaler(), LogisticRegression())), trial),
+        "t_learner": (il.TLearner(LogisticRegression()), trial),
+        "effect_learner": (il.EffectLearner(XLearner(models=Ridge()), LogisticRegression()), incomplete_trial()),
+    }
+
+
+def first_predictions(fit, trial):
     """g0 and then g1 of the trial's first five patients."""
-    predicted = saved_model.predict(trial.covariates.head(5))
+    predicted = fit.predict(trial.covariates.head(5))
     return [*predicted.g0, *predicted.g1]

@@ -1,14 +1,17 @@
 """Programs and files of every release keep working. `freeze.py` stored each; corrected numbers are in `corrections.py`.
 
-Release 1 is commit eac6fdf, and release 2 is commit 1b333a9.
+Release 1 is commit eac6fdf, release 2 is 1b333a9, and release 3 is 38d1194.
 """
 
 import json
+import pickle
+import re
 import shutil
 from functools import cache
 from pathlib import Path
 
 import pandas as pd
+import papermill
 import pytest
 from releases import corrections, interface, runs
 
@@ -111,7 +114,7 @@ def test_a_models_own_reference_gives_the_numbers_of_release_1(run):
     assert_kept(1, run, numbers_today(run, "own"), reference="own")
 
 
-# Folds are always computed afresh, and so are release 1's external resamples under the nesting reference.
+# Folds of releases 1 and 2 are computed afresh, and so are release 1's external resamples under the nesting reference.
 @pytest.mark.parametrize(
     ("release", "run", "reference", "afresh"),
     [
@@ -121,6 +124,8 @@ def test_a_models_own_reference_gives_the_numbers_of_release_1(run):
         (1, "continuous", "own", {"CrossValidation"}),
         (2, "template", None, {"CrossValidation"}),
         (2, "censored", None, {"CrossValidation"}),
+        (3, "template", None, set()),
+        (3, "censored", None, set()),
     ],
 )
 def test_checkpoints_serve_for_what_has_not_changed(tmp_path, computed, release, run, reference, afresh):
@@ -134,12 +139,33 @@ def test_a_checkpoint_of_another_seed_is_not_adopted(tmp_path, computed):
     assert "Bootstrap" in computed
 
 
+@pytest.mark.parametrize("release", [2, 3])
 @pytest.mark.parametrize("name", runs.savable_models())
-def test_saved_models_of_release_2_predict_as_they_did(name):
-    folder = FOLDERS[2] / "models"
+def test_saved_models_predict_as_they_did(release, name):
+    folder = FOLDERS[release] / "models"
     _, trial = runs.savable_models()[name]
     now = runs.first_predictions(il.load_model(folder / f"{name}.json"), trial)
     assert now == pytest.approx(json.loads((folder / "predictions.json").read_text())[name], rel=1e-12)
+
+
+@pytest.mark.parametrize("name", runs.picklable_models())
+def test_pickled_fits_of_release_3_predict_as_they_did(name):
+    folder = FOLDERS[3] / "pickles"
+    stored = json.loads((folder / "predictions.json").read_text())
+    _, trial = runs.picklable_models()[name]
+    try:
+        now = runs.first_predictions(pickle.loads((folder / f"{name}.pickle").read_bytes()), trial)
+    except Exception:
+        if interface.dependencies() == stored["dependencies"]:
+            raise
+        pytest.skip("a pickle need only open under the dependencies that made it")
+    assert now == pytest.approx(stored["predictions"][name], rel=1e-9)
+
+
+def test_no_pickle_names_a_folder():
+    pickles = list(FOLDERS[3].glob("pickles/*.pickle"))
+    assert len(pickles) == len(runs.picklable_models())
+    assert [path.name for path in pickles if re.search(rb"(/[\w.-]{3,}){2}", path.read_bytes())] == []
 
 
 @pytest.mark.parametrize(
@@ -150,6 +176,9 @@ def test_saved_models_of_release_2_predict_as_they_did(name):
         (1, "simulation", "-p n_runs 2 -p sizes 500", "RMSE of the c-statistics"),
         (2, "trial", "--params parameters.yml -p n_trees 20 -p cv_repeats 1 -p cv_folds 2", "2,829 patients"),
         (2, "ist3", "-p n_trees 20 -p cv_repeats 0", "Beside the paper"),
+        (3, "trial", "-p n_trees 20 -p cv_repeats 1 -p cv_folds 2", "2,901 patients"),
+        (3, "ist3", "-p n_trees 20 -p cv_repeats 0", "beside the paper"),
+        (3, "simulation", "-p n_runs 2 -p sizes 500", "RMSE of the c-statistics"),
     ],
 )
 def test_a_study_folder_still_renders(tmp_path, monkeypatch, command, release, notebook, arguments, shown):
@@ -160,3 +189,22 @@ def test_a_study_folder_still_renders(tmp_path, monkeypatch, command, release, n
     page = Path("reports/out/report.html").read_text()
     assert shown in page and "How it was run" in page
     assert Path("reports/out/results.csv").is_file()
+
+
+@pytest.mark.parametrize(
+    ("notebook", "given"),
+    [
+        ("trial", {"models": "glm", "cv_repeats": 1, "cv_folds": 2}),
+        ("ist3", {"n_trees": 20, "engine": "compiled", "cv_repeats": 0}),
+        ("simulation", {"n_runs": 2, "sizes": [500]}),
+    ],
+)
+def test_a_study_of_release_3_runs_under_plain_papermill(tmp_path, notebook, given):
+    study = shutil.copytree(FOLDERS[3] / "study", tmp_path / "study")
+    given = given | {"n_boot": 2, "n_jobs": 1, "seed": 9}
+    papermill.execute_notebook(study / f"notebooks/{notebook}.ipynb", None, given, cwd=study, progress_bar=False)
+    saved = study / "output" / notebook
+    assert json.loads((saved / "details.json").read_text())["seed"] == 9
+    if notebook == "trial":  # the study's file keeps every randomised patient, and the override names the model
+        assert "2,901" in (saved / "tables/flow.csv").read_text()
+        assert set(pd.read_csv(saved / "results.csv").model) == {"glm"}
