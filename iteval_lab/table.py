@@ -160,7 +160,8 @@ class Table:
     def to_html(self) -> str:
         """An HTML fragment in which all text is escaped."""
         body = "".join(self._html_row(row, "td") for row in self.rows)
-        notes = "".join(f'<p class="note"><small>{escape(note)}</small></p>' for note in self.notes)
+        texts = ["<br>".join(escape(note).splitlines()) for note in self.notes]
+        notes = "".join(f'<p class="note"><small>{text}</small></p>' for text in texts)
         return (
             f'<div class="table tex2jax_ignore mathjax_ignore"><table><caption>{escape(self.caption)}</caption>'
             f"<thead>{self._html_row(self.header, 'th')}</thead><tbody>{body}</tbody></table>{notes}</div>"
@@ -189,8 +190,17 @@ class Table:
             return indent + "  ".join([label.ljust(widths[0]), *map(str.rjust, values, widths[1:])])
 
         header = line(self.header)
-        notes = [textwrap.fill(note, 100, initial_indent="- ", subsequent_indent="  ") for note in self.notes]
+        notes = map(_as_bullet, self.notes)
         return "\n".join([self.caption, header, "-" * len(header), *map(line, self.rows), *notes])
+
+
+def _as_bullet(note: str) -> str:
+    """A note, wrapped. Its indented lines are choices to paste, and stay whole."""
+    lines = [
+        line if line.startswith(" ") else textwrap.fill(line, 98, break_on_hyphens=False, break_long_words=False)
+        for line in note.splitlines()
+    ]
+    return "- " + "\n".join(lines).replace("\n", "\n  ")
 
 
 def _is_subheading(row: Sequence[str]) -> bool:

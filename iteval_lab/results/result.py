@@ -205,11 +205,12 @@ class Result:
         return {name: table for name, table in tables.items() if table.rows}
 
     def _opening(self) -> list[str]:
-        """The overall effect and the finding."""
-        if self.estimates.effects is None:
-            return [self.verdict[0]]
-        label = "Overall, in these synthetic data." if self.synthetic else "Overall."
-        return [f"{label} {sentences.overall(self.estimates)}", self.verdict[0]]
+        """Any doubt about the outcomes, the overall effect, and the finding."""
+        paragraphs = [sentences.before_any_effect(self.estimates)]
+        if self.estimates.effects is not None:
+            label = "Overall, in these synthetic data." if self.synthetic else "Overall."
+            paragraphs.append(f"{label} {sentences.overall(self.estimates)}")
+        return [text for text in (*paragraphs, self.verdict[0]) if text]
 
     def __repr__(self) -> str:
         parts = [fill(text, 100) for text in self._opening()]

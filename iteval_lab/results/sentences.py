@@ -16,6 +16,14 @@ _TELLING = 0.5  # standard deviations between the outer thirds, for a sentence t
 _MOST_TRAITS = 3
 
 
+def before_any_effect(estimates: Estimates) -> str:
+    """Any doubt about the outcomes of either trial that must be read first."""
+    warnings = [estimates.trial.about.before_any_effect]
+    if estimates.external is not None and estimates.external.about.before_any_effect:
+        warnings.append(f"External trial. {estimates.external.about.before_any_effect}")
+    return " ".join(warnings).strip()
+
+
 def overall(estimates: Estimates) -> str:
     """The plain overall effect and whether it shows benefit or harm; and the same of any competing event."""
     trial = estimates.trial

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from iteval_lab.notes import Severity, as_note
+from iteval_lab.notes import Severity, as_note, of_kind
+
+DOUBTFUL_OUTCOMES = "doubtful_outcomes"  # the kind of note on values of the outcome or time that may be codes
 
 
 class Exclusion(NamedTuple):
@@ -42,7 +44,7 @@ class Flow(NamedTuple):
     """The way from the rows of a file to the patients analysed.
 
     Attributes:
-        rows_read: The rows of the file.
+        rows_read: The rows of the file, less its header and blank rows.
         exclusions: Those left out, in order. No row is counted twice.
         gaps: The missing values of each column.
     """
@@ -100,6 +102,12 @@ class About:
     def __post_init__(self) -> None:
         cautions = [note.summary for note in map(as_note, self.notes) if note.severity == Severity.CAUTION]
         object.__setattr__(self, "doubts", tuple(dict.fromkeys([*self.doubts, *cautions])))
+
+    @property
+    def before_any_effect(self) -> str:
+        """What must be read before any effect, because it could turn them all. It is empty if there is nothing."""
+        notes = of_kind(self.notes, DOUBTFUL_OUTCOMES)
+        return " ".join(["Check the data first.", *notes]) if notes else ""
 
     def label(self, column: object) -> str:
         """What tables and figures call a column."""

@@ -104,3 +104,16 @@ def benefit_sign(outcome_is: str) -> int:
 def caution(fact: str, remedy: str, kind: str) -> Note:
     """A note on what a check found, whose `fact` will stand beside the finding."""
     return Note(f"{fact} {remedy}", kind=kind, severity=Severity.CAUTION, summary=fact)
+
+
+def extremes(values: np.ndarray) -> str:
+    """The lowest and highest value, as in '-99 to 180', so that a person can see what no check will."""
+    measured = values[~np.isnan(values)]
+    if not len(measured):
+        return "–"
+    return " to ".join(_plainly(value) for value in (measured.min(), measured.max()))
+
+
+def _plainly(value: float) -> str:
+    """Four digits, or all of those before the point: rounding would disguise a code such as 99999."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.4g}"

@@ -6,6 +6,8 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from html import escape
+from textwrap import fill
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +18,7 @@ from iteval_lab.errors import ItevalError, check_choice, listing, warn
 from iteval_lab.table import Table
 from iteval_lab.trial import incomplete
 from iteval_lab.trial.about import About
-from iteval_lab.trial.checks import benefit_sign, check_arms, check_lengths, vector
+from iteval_lab.trial.checks import benefit_sign, check_arms, check_lengths, extremes, vector
 from iteval_lab.trial.coding import Coding
 from iteval_lab.trial.design import Design
 from iteval_lab.trial.follow_up import CENSORED, FollowUp
@@ -305,15 +307,28 @@ class Trial(Immutable):
             title=about.name,
             header=["Arm", "Patients", f"{about.outcome} ({self.outcome_is})"],
             rows=rows,
-            notes=[f"Covariates: {covariates}.", *about.notes],
+            notes=[note for note in (f"Covariates: {covariates}.", self._extremes(), *about.notes) if note],
             synthetic=about.synthetic,
         )
 
+    def _extremes(self) -> str:
+        follow_up = self.design.follow_up
+        columns = {}
+        if follow_up is not None:
+            columns["follow-up"] = follow_up.time[follow_up.recorded]
+        elif not self.is_binary:
+            columns[self.about.outcome] = self.y[self.known]
+        for name, values in self.measured.select_dtypes("number").items():
+            columns[self.about.label(name)] = values.to_numpy(dtype=float, na_value=np.nan)
+        spans = "; ".join(f"{name} {extremes(values)}" for name, values in columns.items())
+        return f"Lowest and highest: {spans}." if spans else ""
+
     def __repr__(self) -> str:
-        return repr(self._summary())
+        return f"{fill(self.about.before_any_effect, 100, break_on_hyphens=False)}\n\n{self._summary()!r}".lstrip()
 
     def _repr_html_(self) -> str:
-        return self._summary().to_html()
+        warning = escape(self.about.before_any_effect)
+        return (f"<p><strong>{warning}</strong></p>" if warning else "") + self._summary().to_html()
 
 
 def _check_timing(time: ArrayLike | None, horizon: float | None, estimand: str, censoring: str) -> None:

@@ -12,6 +12,7 @@ from iteval_lab.inference.estimate import Interval
 from iteval_lab.results.result import Result
 from iteval_lab.table import Table, number, short, with_interval
 from iteval_lab.trial import About, Predictions, Trial, benefit_sign
+from iteval_lab.trial.checks import extremes
 
 _HOW = "Median (quartiles), or number (percentage)."
 _MEASURED = "Each is of the measured values; the patients who lack one are counted in the row below it."
@@ -66,17 +67,23 @@ def _guide(measured: pd.DataFrame) -> str:
 
 
 def baseline(trial: Trial) -> Table:
-    """The covariates as they were measured, and the outcome, by arm."""
+    """The covariates as they were measured, and the outcome, by arm and with their extremes."""
     about = trial.about
     measured = trial.measured
     arms = [trial.treatment == 1, trial.treatment == 0]
-    rows = [["Patients", *(f"{arm.sum():,}" for arm in arms)]]
-    rows += [_row(variable, arms) for variable in variables(measured, about)]
-    rows.append([f"Outcome: {about.outcome}", *(trial.outcomes(arm) for arm in arms)])
+    rows = [["Patients", *(f"{arm.sum():,}" for arm in arms), ""]]
+    for variable in variables(measured, about):
+        rows.append([*_row(variable, arms), "" if variable.is_share else extremes(variable.values)])
+    of_outcome = "" if trial.is_binary else extremes(trial.y[trial.known])
+    rows.append([f"Outcome: {about.outcome}", *(trial.outcomes(arm) for arm in arms), of_outcome])
     guide = _guide(measured)
     if not trial.known.all():
         guide += " The outcome's risk or mean is weighted for the patients whose outcome is unknown."
-    return Table("Baseline and outcome, by arm", ["", about.treated, about.control], rows, [guide], about.synthetic)
+    follow_up = trial.design.follow_up
+    if follow_up is not None:
+        guide += f" Follow-up runs from {extremes(follow_up.time[follow_up.recorded])}."
+    header = ["", about.treated, about.control, "Lowest and highest"]
+    return Table("Baseline and outcome, by arm", header, rows, [guide], about.synthetic)
 
 
 def case_mix(development: Trial, external: Trial) -> Table:

@@ -43,8 +43,8 @@ def paragraph(text: str, kind: str = "") -> str:
 
 
 def bullets(items: Iterable[str]) -> str:
-    """A list; nothing if there are no items."""
-    listed = "".join(f"<li>{escape(item)}</li>" for item in items)
+    """A list, whose items keep their lines; nothing if there are no items."""
+    listed = "".join(f"<li>{'<br>'.join(escape(item).splitlines())}</li>" for item in items)
     if not listed:
         return ""
     return f"<ul>{listed}</ul>"

@@ -22,10 +22,11 @@ def scope(result: Result, description: str) -> str:
 
 
 def answer(result: Result) -> str:
-    """The overall effect, the finding, and who benefits most."""
+    """Any doubt about the outcomes, the overall effect, the finding, and who benefits most."""
     opening = "Overall, in these synthetic data." if result.synthetic else "Overall."
     return (
-        paragraph(f"{opening} {sentences.overall(result.estimates)}")
+        paragraph(sentences.before_any_effect(result.estimates), "banner")
+        + paragraph(f"{opening} {sentences.overall(result.estimates)}")
         + paragraph(result.verdict[0], "answer")
         + paragraph(sentences.who_benefits(result.estimates))
     )

@@ -22,14 +22,14 @@ def by_label(table):
 
 def test_a_baseline_table_leaves_filled_values_out(trial):
     rows = by_label(baseline(trial))
-    assert rows["age"] == ["20 (15 to 25)", "65 (57.5 to 72.5)"]
-    assert rows["sex: F"] == ["2 (50%)", "2 (67%)"]
+    assert rows["age"] == ["20 (15 to 25)", "65 (57.5 to 72.5)", "10 to 80"]
+    assert rows["sex: F"] == ["2 (50%)", "2 (67%)", ""]
 
 
 def test_a_baseline_table_counts_what_is_missing(trial):
     rows = by_label(baseline(trial))
-    assert rows["age: missing"] == ["1 (25%)", "0 (0%)"]
-    assert rows["sex: missing"] == ["0 (0%)", "1 (25%)"]
+    assert rows["age: missing"] == ["1 (25%)", "0 (0%)", ""]
+    assert rows["sex: missing"] == ["0 (0%)", "1 (25%)", ""]
 
 
 def test_case_mix_compares_measured_values(trial):
