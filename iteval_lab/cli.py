@@ -12,12 +12,13 @@ import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
 from iteval_lab import __version__
 from iteval_lab.errors import ItevalError, ItevalWarning
-from iteval_lab.options import FOR_NEW_PATIENTS, MAPPINGS, OPTIONS, READING, Option
+from iteval_lab.options import FOR_NEW_PATIENTS, OPTIONS, READING, Option
 
 _USER_ERROR = 2
 _INTERRUPTED = 130
@@ -62,6 +63,14 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ItevalError(f"{message[:1].upper()}{message[1:]}. See {self.prog} --help.")
+
+
+class _AddUp(argparse.Action):
+    """Keeps the text of each repeat of a flag. Unlike "append", it does not add them to the default."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, text: Any, flag: str | None = None) -> None:
+        earlier = getattr(namespace, self.dest)
+        setattr(namespace, self.dest, [text] if earlier is self.default else [*earlier, text])
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -110,11 +119,11 @@ def _add_report_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_analysis_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     parser.add_argument("data", metavar="FILE", help="a CSV, TSV, xlsx, SAS, SPSS, Stata or Parquet file")
     parser.add_argument("--format", choices=("table", "csv", "json"), default="table")
-    reading = parser.add_argument_group("reading the trial (C is a column, V a value or several with commas)")
+    reading = parser.add_argument_group("reading the trial (C is a column, V a value or several; lists add up)")
     running = parser.add_argument_group("running")
     for option in OPTIONS.values():
-        if option.only in ("", command):
-            _add_option(running if option.step == "run" else reading, option)
+        if option.has_flag and option.only in ("", command):
+            _add_option(reading if option.is_for_reading else running, option)
 
 
 def _add_predict_arguments(parser: argparse.ArgumentParser) -> None:
@@ -131,75 +140,38 @@ def _add_option(group: Any, option: Option) -> None:
     text = option.help
     if option.default:
         text += f" (default {option.default})"
-    if not option.takes:
+    if not option.type.placeholder:
         group.add_argument(option.flag, help=text, action="store_true")
         return
-    may_be_repeated = option.takes in ("V", *MAPPINGS)
     group.add_argument(
         option.flag,
         help=text,
         required=option.required,
-        metavar=option.takes,
-        choices=option.choices or None,
-        type=_converter(option),
-        action="append" if may_be_repeated else "store",
-        default=option.default if option.step == "run" else None,  # the reader knows its own defaults
+        metavar=option.type.placeholder,
+        choices=option.type.choices or None,
+        type=str if option.type.adds_up else partial(_value_of, option),
+        action=_AddUp if option.type.adds_up else "store",
+        default=None if option.is_for_reading else option.default,  # the reader knows its own defaults
     )
 
 
-def _converter(option: Option) -> Callable[[str], object] | None:
-    """What turns a flag's text into its value, if it is a number."""
-    if not option.or_word:
-        return {"N": int, "X": float}.get(option.takes)
-
-    def number_or_word(text: str) -> object:
-        value = int(text) if text.removeprefix("-").isdecimal() else text
-        try:
-            option.check(value)
-        except ItevalError as error:
-            raise argparse.ArgumentTypeError(str(error).removesuffix(".")) from None
-        return value
-
-    return number_or_word
+def _value_of(option: Option, text: str) -> object:
+    try:
+        value = option.type.from_text(text)
+        option.check(value)
+    except ItevalError as error:
+        raise argparse.ArgumentTypeError(str(error).removesuffix(".")) from None
+    return value
 
 
 def _parsed(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The flags' values, with mappings and lists of models as Python has them."""
-    from iteval_lab.reporting.rendering.parameters import parse_yaml
-
+    """The flags' values, with the repeats of each added up."""
     values = dict(given)
-    for name, value in given.items():
+    for name, texts in given.items():
         option = OPTIONS[name]
-        if value is None:
-            continue
-        if option.takes in MAPPINGS:
-            values[name] = _by_column(option, value)
-        elif option.takes == "MODEL" and value.lstrip().startswith(("{", "[")):
-            values[name] = parse_yaml(value, option.flag)
+        if option.type.adds_up and isinstance(texts, list):
+            values[name] = option.type.added_up(texts, option.flag)
     return values
-
-
-def _by_column(option: Option, entries: list[str]) -> dict[str, Any]:
-    """The mapping that a flag spells, an entry at a time or as YAML."""
-    from iteval_lab.reporting.rendering.parameters import parse_yaml
-
-    by_column: dict[str, Any] = {}
-    for entry in entries:
-        if entry.startswith("{") and entry.endswith("}"):
-            by_column |= parse_yaml(entry, option.flag)
-            continue
-        if entry.count("=") < option.takes.count("="):
-            form = option.takes.replace("C", "COLUMN").replace("V", "VALUE")
-            raise ItevalError(f"{option.flag} takes {form}, not '{entry}'.")
-        column, _, value = entry.partition("=")
-        if option.takes == "C=OLD=NEW":
-            old, _, new = value.rpartition("=")
-            by_column.setdefault(column, {})[old] = new
-        elif option.takes == "C=TEXT":
-            by_column[column] = value
-        else:
-            by_column[column] = [*by_column.get(column, ()), value]
-    return by_column
 
 
 # The commands

@@ -5,6 +5,7 @@ import numbers
 import re
 import shlex
 import sys
+import traceback
 import warnings
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
@@ -23,6 +24,13 @@ class ItevalError(ValueError):
         ...     print(error)
         Give both g0 and g1, or else effect alone.
     """
+
+    def _render_traceback_(self) -> list[str]:
+        """What a notebook shows: the message, and a traceback only of any error behind it, such as a plug-in's."""
+        lines = [f"{type(self).__name__}: {self}"]
+        if self.__cause__ is not None:
+            lines += ["", "It was caused by this:", "".join(traceback.format_exception(self.__cause__))]
+        return lines
 
 
 class NotEstimable(ItevalError):

@@ -41,6 +41,9 @@ def _study_files() -> dict[str, bytes]:
     files["environment.yml"] = files["environment.yml"].replace(b"REQUIREMENT", quoted_requirement)
     for name in NOTEBOOKS:
         files[f"notebooks/{name}.ipynb"] = notebook_path(name).read_bytes()
+    # The built-in notebook may run without a study. A study's own must not go on to analyse the example.
+    trial = "notebooks/trial.ipynb"
+    files[trial] = files[trial].replace(b"needs_file=False", b"needs_file=True")
     return files
 
 

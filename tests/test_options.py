@@ -3,12 +3,14 @@
 import inspect
 
 import pytest
+from helpers import case
 from releases import interface
 
 import iteval_lab as il
 from iteval_lab.cli import _parser
+from iteval_lab.option_types import NUMBERS_BY_COLUMN
 from iteval_lab.options import OPTIONS, READING
-from iteval_lab.reporting import render
+from iteval_lab.reporting import Parameters, render
 
 
 def test_the_reader_and_the_command_have_every_option():
@@ -47,3 +49,27 @@ def test_other_counts_are_refused(value):
 def test_help_gives_the_valid_values():
     text = " ".join(il.read_trial.__doc__.split())
     assert '"drop" or "keep" or "impute" or "error". The default is "drop".' in text
+
+
+@pytest.mark.parametrize("text", ["false", "no", "False"])
+def test_text_is_not_taken_for_true(text):
+    with pytest.raises(il.ItevalError, match="synthetic must be True or False"):
+        il.read_trial(case("balanced"), outcome="y", outcome_is="bad", treatment="trt", synthetic=text)
+    with pytest.raises(il.ItevalError, match="synthetic must be True or False"):
+        Parameters(synthetic=text)
+
+
+def test_numbers_by_column_are_read_from_flags_and_checked():
+    cuts = NUMBERS_BY_COLUMN.added_up(["age=65,80", "grace=109", "{grace: [140]}"], "--cuts")
+    assert cuts == {"age": [65, 80], "grace": [109, 140]}
+    NUMBERS_BY_COLUMN.check("cuts", cuts)
+    for wrong in (NUMBERS_BY_COLUMN.added_up(["age=65,old"], "--cuts"), {"age": [float("nan")]}, {"age": "65"}):
+        with pytest.raises(il.ItevalError, match="cuts for 'age' must be a list of numbers"):
+            NUMBERS_BY_COLUMN.check("cuts", wrong)
+
+
+def test_a_notebook_shows_the_message_alone_unless_another_error_lies_behind_it():
+    error = il.ItevalError("Do this.")
+    assert error._render_traceback_() == ["ItevalError: Do this."]
+    error.__cause__ = KeyError("age")
+    assert "KeyError: 'age'" in error._render_traceback_()[-1]

@@ -33,24 +33,26 @@ class Public(SphinxDirective):
 
 
 class Options(SphinxDirective):
-    """The options of one step of the analysis, each under a heading that a search can find."""
+    """The options of some steps of the analysis, each under a heading that a search can find."""
 
     required_arguments = 1
+    optional_arguments = 1
 
     def run(self) -> list[nodes.Node]:
         """Make a section for each option."""
-        (step,) = self.arguments
-        return [self._section(option) for option in OPTIONS.values() if option.step == step]
+        return [self._section(option) for option in OPTIONS.values() if option.step in self.arguments]
 
     def _section(self, option: Option) -> nodes.section:
         section = nodes.section(ids=[f"option-{option.name}"])
         section += nodes.title("", "", nodes.literal(text=option.name))
         section += nodes.paragraph(text=option.description)
-        if option.only == "report":
+        if not option.has_flag:
             section += nodes.paragraph(text="The command has no such flag.")
             return section
-        flag = nodes.literal(text=f"{option.flag} {option.takes}".strip())
-        section += nodes.paragraph("", "As a flag: ", flag)
+        flag = nodes.literal(text=f"{option.flag} {option.type.placeholder}".strip())
+        section += nodes.paragraph(
+            "", "As a flag, whose repeats add up: " if option.type.adds_up else "As a flag: ", flag
+        )
         return section
 
 

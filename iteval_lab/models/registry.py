@@ -1,7 +1,7 @@
 """Models by name: the built-in ones, and those that other packages register under `iteval_lab.models`."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Any
@@ -59,24 +59,25 @@ def _factory(name: str) -> Callable[..., Model]:
         raise ItevalError(f"The plug-in '{name}' cannot be loaded ({reason(error)}). Reinstall it.") from error
 
 
-def _option(value: Any) -> Any:
+def _option(value: Any, n_trees: int | None, engine: str) -> Any:
     """An option's value; {class: path, ...} builds an estimator, and {model: name, ...} a model."""
     if isinstance(value, list):
-        return [_option(item) for item in value]
+        return [_option(item, n_trees, engine) for item in value]
     if isinstance(value, Mapping) and "class" in value:
-        return _estimator(value)
+        return _estimator(value, n_trees, engine)
     if isinstance(value, Mapping) and "model" in value:
-        return make_model(value)
+        return make_model(value, n_trees, engine)
     return value
 
 
-def _estimator(spec: Mapping[str, Any]) -> Any:
+def _estimator(spec: Mapping[str, Any], n_trees: int | None, engine: str) -> Any:
     module, _, name = str(spec["class"]).rpartition(".")
     try:
         estimator_class = getattr(import_module(module), name)
         if not (isinstance(estimator_class, type) and hasattr(estimator_class, "fit")):
             raise TypeError("it is not a class with a fit method")
-        return estimator_class(**{key: _option(value) for key, value in spec.items() if key != "class"})
+        options = {key: _option(value, n_trees, engine) for key, value in spec.items() if key != "class"}
+        return estimator_class(**options)
     except (ImportError, AttributeError, TypeError, ValueError) as error:
         raise ItevalError(
             f"The estimator '{spec['class']}' cannot be made ({reason(error)}). "
@@ -87,7 +88,8 @@ def _estimator(spec: Mapping[str, Any]) -> Any:
 def make_model(spec: Any, n_trees: int | None = None, engine: str = "econml") -> Model:
     """A model from its name, or from a mapping of `model` to the name plus its options. A model passes through.
 
-    `n_trees` is given to a model that takes that option, and `engine` to a forest, unless they have their own.
+    `n_trees` is given to a model that takes that option, and `engine` to a forest, unless they have their own. So
+    it is with a model inside another.
     """
     if isinstance(spec, Model) and not isinstance(spec, type):
         return spec
@@ -108,7 +110,7 @@ def make_model(spec: Any, n_trees: int | None = None, engine: str = "econml") ->
     except TypeError as error:
         known = ", ".join(signature.parameters) or "none"
         raise ItevalError(f"Model '{name}' cannot be made: {error}. Its options are: {known}.") from None
-    return factory(**{key: _option(value) for key, value in options.items()})
+    return factory(**{key: _option(value, n_trees, engine) for key, value in options.items()})
 
 
 def make_models(
@@ -120,21 +122,26 @@ def make_models(
 
 def _by_label(specs: Any) -> dict[str, Any]:
     if isinstance(specs, str):
-        return _labelled_by_name(specs.split(","))
+        return _each_once((name.strip(), name) for name in specs.split(","))
     if isinstance(specs, Sequence):
-        return _labelled_by_name(specs)
+        return _each_once(pair for item in specs for pair in _labelled(item).items())
     if not isinstance(specs, Mapping):
         raise ItevalError(f"models must be names such as glm,gam, a list, or a mapping, not {specs!r}.")
     if isinstance(specs.get("model"), str):  # a single specification
-        return _labelled_by_name([specs])
+        return {specs["model"].strip(): specs}
     return {str(label): _named(spec, str(label)) for label, spec in specs.items()}
 
 
-def _labelled_by_name(specs: Sequence[Any]) -> dict[str, Any]:
+def _labelled(item: Any) -> dict[str, Any]:
+    """An item of a list. It may hold several models, as each repeat of --models does."""
+    if isinstance(item, Sequence | Mapping):
+        return _by_label(item)
+    return {str(item): item}
+
+
+def _each_once(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     labelled = {}
-    for spec in specs:
-        name = spec.get("model") if isinstance(spec, Mapping) else spec
-        label = str(name).strip()
+    for label, spec in pairs:
         if label in labelled:
             raise ItevalError(f"Model '{label}' is listed twice. Label each, as in {{A: {label}, B: {label}}}.")
         labelled[label] = spec

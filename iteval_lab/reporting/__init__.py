@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from iteval_lab.reporting.analysis import Parameters, analyse, options_in
     from iteval_lab.reporting.folders import enter_study
     from iteval_lab.reporting.inputs import read_inputs
+    from iteval_lab.reporting.overrides import Overrides
     from iteval_lab.reporting.rendering.notebook import render
     from iteval_lab.reporting.sections.ist3_report import Ist3Report
     from iteval_lab.reporting.sections.simulation_report import SimulationReport
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Ist3Report",
+    "Overrides",
     "Parameters",
     "SimulationParameters",
     "SimulationReport",
@@ -30,6 +32,7 @@ __all__ = [
 
 _MODULES = {
     "Ist3Report": "sections.ist3_report",
+    "Overrides": "overrides",
     "Parameters": "analysis",
     "SimulationParameters": "simulation_parameters",
     "SimulationReport": "sections.simulation_report",

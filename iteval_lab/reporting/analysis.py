@@ -1,20 +1,19 @@
 """From the parameters of a notebook or command to the arguments of `read_inputs`, `validate` and `evaluate`."""
 
-import ast
 import os
-import sys
 from collections.abc import Mapping
-from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from iteval_lab.errors import ItevalError, check_choice, check_whole, listing, unknown
+from iteval_lab.errors import ItevalError, check_whole, unknown
 from iteval_lab.models import Model
 from iteval_lab.models.registry import make_model, make_models
 from iteval_lab.options import OPTIONS
 from iteval_lab.reporting import folders
 from iteval_lab.reporting.inputs import Inputs
-from iteval_lab.reporting.rendering.parameters import TRIAL_PARAMETERS, Chosen, Source, choose, read_analyses
+from iteval_lab.reporting.overrides import Overrides
+from iteval_lab.reporting.parameter_sources import find_sources
+from iteval_lab.reporting.rendering.parameters import TRIAL_PARAMETERS, choose
 from iteval_lab.table import Table
 from iteval_lab.trial import Trial
 from iteval_lab.validation import Result, evaluate, validate
@@ -52,37 +51,38 @@ class Parameters:
     """
 
     def __init__(self, **values: Any) -> None:
-        for name in values:
-            if name not in TRIAL_PARAMETERS:
-                raise unknown("parameter", name, TRIAL_PARAMETERS)
+        for name, value in values.items():
+            if name not in OPTIONS:
+                raise unknown("parameter", name, OPTIONS)
+            if value is not None or not OPTIONS[name].is_for_reading:  # read_inputs takes None for the default
+                OPTIONS[name].check(value)
         self._values = {name: declaration.default for name, declaration in TRIAL_PARAMETERS.items()} | values
         self._sources = dict.fromkeys(values, "the notebook")
         self._notes: list[str] = []
-        check_choice("preset", self["preset"], PRESETS)
-        OPTIONS["engine"].check(self["engine"])
         check_whole("n_trees", self.n_trees, 1)
 
     @classmethod
-    def load(cls, analysis: str | None = None) -> "Parameters":
-        """Read the study's parameters.yml. The notebook's variables play no part.
+    def load(
+        cls, analysis: str | None = None, *, overrides: Overrides | None = None, needs_file: bool = False
+    ) -> "Parameters":
+        """Read the study's parameters.yml, and apply any overrides. The notebook's other variables play no part.
 
-        Under `iteval-lab report`, `--params` names another file in its place, and `-p` overrides either.
+        Under `iteval-lab report`, `--params` names another file in its place, and `-p` overrides all else.
 
         Args:
             analysis: Where the file lists several analyses, the name of the one to run in JupyterLab; by default the
                 first. The command runs them all.
+            overrides: What the notebook's `parameters` cell and papermill have set.
+            needs_file: Whether to stop if the file is missing or empty, as a study's notebook does. Otherwise that
+                gets a warning, and the defaults hold, which analyse Thornton's trial.
 
         Returns:
-            The parameters. Without a file they are the defaults, which analyse Thornton's trial.
+            The parameters.
         """
-        if folders.is_rendering():
-            chosen = Chosen(**folders.read_json(Path(os.environ[folders.PARAMETERS])))
-            notes: list[str] = []
-        else:
-            sources, notes = _study_sources(analysis)
-            chosen = choose([*sources, Source("papermill", _from_papermill())], TRIAL_PARAMETERS)
-        parameters = cls(**{name: value for name, value in chosen.values.items() if name in TRIAL_PARAMETERS})
-        parameters._sources = {name: chosen.sources[name] for name in parameters._sources}
+        sources, notes = find_sources(analysis, overrides, needs_file=needs_file)
+        chosen = choose(sources, TRIAL_PARAMETERS)
+        parameters = cls(**chosen.values)
+        parameters._sources = chosen.sources
         parameters._notes = [*notes, *chosen.overridden]
         return parameters
 
@@ -102,7 +102,7 @@ class Parameters:
     @property
     def reading(self) -> dict[str, Any]:
         """The arguments of `read_inputs`."""
-        return {name: self[name] for name, option in OPTIONS.items() if option.step != "run"}
+        return {name: self[name] for name, option in OPTIONS.items() if option.is_for_reading}
 
     def models(self) -> dict[str, Model]:
         """Build the models that the parameter `models` names.
@@ -127,9 +127,12 @@ class Parameters:
         return any(self[name] is not None for name in _EXISTING_PREDICTIONS)
 
     def _running(self, *, evaluating: bool) -> dict[str, Any]:
-        names = ["n_boot", "reference", "threshold", "seed", "n_jobs", "scheduler"]
-        names += ["held_out"] if evaluating else ["cv_folds", "cv_repeats"]
-        arguments = {name: self[name] for name in names}
+        function = "evaluate" if evaluating else "validate"
+        arguments = {
+            name: self[name]
+            for name, option in OPTIONS.items()
+            if option.step == "run" and option.only in ("", function)
+        }
         arguments["checkpoint"] = folders.checkpoint_folder(self["checkpoint"])
         if self["n_boot"] is None:
             arguments["n_boot"] = PRESETS[self["preset"]].n_boot
@@ -147,48 +150,6 @@ class Parameters:
 
     def _repr_html_(self) -> str:
         return self._table().to_html()
-
-
-def _study_sources(analysis: str | None) -> tuple[list[Source], list[str]]:
-    """The parameters of the study's file, and notes on how they were found."""
-    file = Path(os.path.relpath(folders.study_folder(Path.cwd()) / folders.PARAMETER_FILE))
-    if not file.is_file():
-        return [], [f"There is no {file.name} here. To make a study that has one, run: iteval-lab new my-study"]
-    analyses = {each.name: each.parameters for each in read_analyses(file)}
-    if analysis is None:
-        analysis = next(iter(analyses))
-    if analysis not in analyses:
-        raise unknown(f"analysis in {file.name} named", analysis, analyses)
-    notes = []
-    if len(analyses) > 1:
-        notes.append(
-            f"{file.name} lists the analyses {listing(analyses)}, and this is {analysis}. Choose another with"
-            ' Parameters.load(analysis="NAME"). The command iteval-lab report runs them all.'
-        )
-    return [analyses[analysis]], notes
-
-
-def _from_papermill() -> dict[str, Any]:
-    """The values given to papermill, where it runs the notebook without `iteval-lab report`.
-
-    It puts them in a new first cell, under a fixed comment. That cell's source is read, and not the variables that it
-    sets, which the user's own code may since have changed.
-    """
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if shell is None:
-        return {}
-    first_cell = next(filter(None, shell.history_manager.input_hist_parsed), "")
-    if not first_cell.startswith("# Parameters\n"):
-        return {}
-    values = {}
-    for statement in ast.parse(first_cell).body:
-        if not isinstance(statement, ast.Assign):
-            return {}
-        try:
-            values[ast.unparse(statement.targets[0])] = ast.literal_eval(statement.value)
-        except ValueError:  # papermill writes literals only, so this cell is the user's
-            return {}
-    return values
 
 
 def options_in(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -211,10 +172,10 @@ def options_in(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any
     for name, option in OPTIONS.items():
         if name not in values or isinstance(values[name], ModuleType):  # as after `import time`
             continue
-        if option.step == "run":
-            running[name] = values[name]
-        else:
+        if option.is_for_reading:
             reading[name] = values[name]
+        elif option.step != "report":
+            running[name] = values[name]
     return reading, running
 
 

@@ -1,6 +1,5 @@
 """From the parameters of a notebook or command to the trials and predictions that they name."""
 
-import csv
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ from typing import Any
 from iteval_lab.datasets.examples import EXAMPLES, Example
 from iteval_lab.errors import ItevalError, listing, warn
 from iteval_lab.notes import Note
+from iteval_lab.option_types import COLUMNS
 from iteval_lab.options import OPTIONS, READING
 from iteval_lab.reading import read_predictions, read_trial
 from iteval_lab.reading.assembly import assemble
@@ -107,9 +107,8 @@ def _given_options(reading: Mapping[str, Any]) -> dict[str, Any]:
     """The options that have a value, with "age,sex" as a list."""
     options = {name: value for name, value in reading.items() if value is not None}
     for name, value in options.items():
-        if name in OPTIONS and OPTIONS[name].takes == "A,B" and isinstance(value, str):
-            columns = next(csv.reader([value], skipinitialspace=True), [])
-            options[name] = [column for column in columns if column]
+        if name in OPTIONS and OPTIONS[name].type is COLUMNS and isinstance(value, str):
+            options[name] = COLUMNS.added_up([value], name)
     return options
 
 

@@ -83,7 +83,11 @@ def test_flags_keep_their_meaning(release):
         now = today[name]
         assert set(before["choices"]) <= set(now["choices"]) or not now["choices"], name
         assert now["required"] <= before["required"], name
-        assert all(now[key] == before[key] for key in ("action", "nargs", "default")), name
+        assert all(now[key] == before[key] for key in ("nargs", "default")), name
+        if before["action"] in ("_StoreAction", "_AppendAction"):  # a repeat may now add to a list that it replaced
+            assert now["action"] in (before["action"], "_AddUp"), name
+        else:
+            assert now["action"] == before["action"], name
 
 
 @each_release

@@ -1,16 +1,15 @@
 """Where a notebook's parameters come from, and the arguments that they become."""
 
 import inspect
+import re
 import time
 from pathlib import Path
 
-import nbformat
-import papermill
 import pytest
-from nbformat.v4 import new_code_cell, new_notebook
 
 import iteval_lab as il
-from iteval_lab.options import OPTIONS
+from iteval_lab.option_types import YES_OR_NO
+from iteval_lab.options import OPTIONS, Option
 from iteval_lab.reporting import Parameters, options_in
 
 
@@ -29,9 +28,25 @@ def test_the_studys_file_is_read_from_its_notebooks_folder(study):
 
 
 def test_without_a_file_the_defaults_hold_and_that_is_said(study):
-    parameters = Parameters.load()
+    with pytest.warns(il.ItevalWarning, match="no parameters.yml.*Thornton's example trial.*looked in"):
+        parameters = Parameters.load()
     assert list(parameters.models()) == ["M1", "M2", "M3"]
     assert "There is no parameters.yml" in repr(parameters)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("notes.txt", "", "There is no parameters.yml. The notebook looked in STUDY. Keep .* --cwd"),
+        ("parameters.yaml", "seed: 5", "looked in STUDY. That has parameters.yaml: rename it"),
+        ("parameters.yml", "", "parameters.yml is empty"),
+        ("parameters.yml", "# seed: 5\nformat_version: 1", "parameters.yml is empty"),
+    ],
+)
+def test_a_notebook_that_needs_its_file_stops_without_it(study, name, text, message):
+    (study / name).write_text(text)
+    with pytest.raises(il.ItevalError, match=message.replace("STUDY", re.escape(str(study.resolve())))):
+        Parameters.load(needs_file=True)
 
 
 def test_of_several_analyses_the_first_or_the_named_one_is_taken(study):
@@ -46,21 +61,25 @@ def test_a_misspelt_parameter_is_refused(study):
         Parameters.load()
 
 
-def test_papermill_alone_can_still_set_a_parameter(study):
-    (study / "parameters.yml").write_text("seed: 5")
-    code = "from iteval_lab.reporting import Parameters\nseed = 99\nprint(Parameters.load())"
-    nbformat.write(new_notebook(cells=[new_code_cell(code)]), "own.ipynb")
-    executed = papermill.execute_notebook("own.ipynb", None, {"seed": 7}, kernel_name="python3", language="python")
-    assert "seed is 7 from papermill, in place of 5 in parameters.yml" in executed.cells[-1].outputs[0].text
-
-
 def test_every_option_reaches_a_step():
     to_validate = Parameters().running
     to_evaluate = Parameters(effect="column").running
     assert set(to_validate) <= set(inspect.signature(il.validate).parameters)
     assert set(to_evaluate) <= set(inspect.signature(il.evaluate).parameters)
     for_the_models = {"models", "n_trees", "engine", "preset"}
-    assert {*Parameters().reading, *to_validate, *to_evaluate, *for_the_models} == set(OPTIONS)
+    for_the_report = {"description", "output"}
+    assert {*Parameters().reading, *to_validate, *to_evaluate, *for_the_models, *for_the_report} == set(OPTIONS)
+
+
+def test_a_new_option_of_the_run_needs_no_other_list(monkeypatch):
+    monkeypatch.setitem(OPTIONS, "progress", Option("progress", YES_OR_NO, "show a bar", step="run"))
+    assert Parameters(progress=False).running["progress"] is False
+
+
+def test_a_forest_inside_another_model_gets_the_engine_and_the_trees():
+    learner = {"model": "effect_learner", "estimator": {"class": "econml.dml.LinearDML"}, "risk": {"model": "forest"}}
+    (model,) = Parameters(models=learner, engine="compiled", n_trees=30).models().values()
+    assert model.risk == il.CausalForest(30, engine="compiled")
 
 
 def test_models_and_existing_predictions_exclude_each_other():

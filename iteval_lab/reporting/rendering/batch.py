@@ -29,11 +29,11 @@ def render_command(notebook: str, out: Path, *, parameter_file: str | None, type
     command_line = Source("the command line", {name: Typed(value) for name, value in typed.items()})
     file = parameter_file or opened.parameter_file
     if file is None:
-        print(opened.render(out, [command_line]))
+        print(opened.render(out, None, command_line))
         return
     analyses = read_analyses(file, takes_name="name" in kinds)
     if not analyses[0].name:
-        print(opened.render(out, [analyses[0].parameters, command_line]))
+        print(opened.render(out, analyses[0].parameters, command_line))
         return
     checked(command_line.values, kinds)
     failed = _render_batch(opened, out, analyses, command_line)
@@ -51,7 +51,7 @@ def _render_batch(notebook: Notebook, out: Path, analyses: Sequence[Analysis], c
         print(f"Analysis: {analysis.name}", file=sys.stderr)
         title = escape(analysis.name)
         try:
-            notebook.render(out / folder, [analysis.parameters, command_line])
+            notebook.render(out / folder, analysis.parameters, command_line)
         except ItevalError as error:
             print(f"Failed: {error}", file=sys.stderr)
             failed.append(analysis.name)

@@ -5,8 +5,8 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +17,18 @@ from iteval_lab.errors import ItevalError, unknown
 from iteval_lab.options import OPTIONS
 from iteval_lab.reporting import folders
 from iteval_lab.reporting.rendering.document import write_page
+from iteval_lab.reporting.rendering.handover import HandedOver, cell_sources
 from iteval_lab.reporting.rendering.kernel import execute
 from iteval_lab.reporting.rendering.parameters import (
     Chosen,
     Source,
     belongs_to_study,
     cell_declarations,
+    checked,
     choose,
     declarations,
+    declared,
+    declares_our_parameters,
     read_analyses,
     reads_parameter_file,
     seen_from,
@@ -33,6 +37,8 @@ from iteval_lab.reporting.rendering.word import write_word
 
 FORMAT_VERSION = 1
 NOTEBOOKS = ("ist3", "trial", "simulation")
+
+_NO_OUTPUT = Source("the report, which has its own folder", {"output": None})
 
 
 def render(
@@ -57,10 +63,8 @@ def render(
         ['report.docx', 'report.html', 'report.ipynb', 'run.json']
     """
     opened = Notebook.open(notebook)
-    sources = [Source("the call of render", parameters or {})]
-    if opened.parameter_file is not None:
-        sources.insert(0, read_analyses(opened.parameter_file)[0].parameters)
-    return opened.render(Path(out), sources)
+    file = None if opened.parameter_file is None else read_analyses(opened.parameter_file)[0].parameters
+    return opened.render(Path(out), file, Source("the call of render", parameters or {}))
 
 
 def notebook_path(name: str | os.PathLike[str]) -> Path:
@@ -119,23 +123,40 @@ class Notebook:
             return file.relative_to(Path.cwd())
         return Path(os.path.relpath(file)) if file.drive == Path.cwd().drive else file
 
-    def render(self, out: Path, sources: Sequence[Source]) -> Path:
-        """Run it with the parameters of these sources, of which later ones rule, and return the path of its page."""
+    def render(self, out: Path, file: Source | None, given: Source) -> Path:
+        """Run it with a parameter file's values and those given, which rule, and return the path of its page."""
         started = time.monotonic()
-        chosen = self._choose(sources)
+        handed = self._to_hand_over(file, given)
+        chosen = self._choose(handed.around())
         folders.check_writable(out)
-        for sentence in chosen.overridden:
-            print(f"Overridden: {sentence}", file=sys.stderr)
+        _print_overridden(chosen.overridden)
         with tempfile.TemporaryDirectory() as scratch:
             stage = Path(scratch, "report")
             stage.mkdir()
-            executed = self._execute(chosen, stage, checkpoint=out.resolve() / ".checkpoint")
+            handover = Path(scratch, "parameters.json")
+            handed.write(handover)
+            executed = self._execute(chosen, stage, handover, checkpoint=out.resolve() / ".checkpoint")
+            used = self._choose(handed.around(cell_sources(handover)))  # only the kernel can tell the cell's values
+            _print_overridden(sentence for sentence in used.overridden if sentence not in chosen.overridden)
             nbformat.write(executed, stage / "report.ipynb")
             page = write_page(executed, stage, notebook_folder=self.path.parent)
             write_word(page, stage)
-            self._write_run(stage, chosen, seconds=time.monotonic() - started)
+            self._write_run(stage, used, seconds=time.monotonic() - started)
             folders.publish(stage, out, index="run.json")
         return out / "report.html"
+
+    def _to_hand_over(self, file: Source | None, given: Source) -> HandedOver:
+        above = [self._checked(given)]
+        if declares_our_parameters(self.content) and "output" in declared(self.content):
+            above.append(_NO_OUTPUT)
+        return HandedOver(None if file is None else self._checked(file), above, self.is_built_in)
+
+    def _checked(self, source: Source) -> Source:
+        """The source's values as the notebook takes them, with paths from its working folder."""
+        values = checked(source.values, declared(self.content))
+        if self.working_folder != Path.cwd():
+            values = seen_from(self.working_folder, values)
+        return Source(source.name, values)
 
     def _choose(self, sources: Sequence[Source]) -> Chosen:
         in_cell = None
@@ -147,22 +168,18 @@ class Notebook:
             for name, value in chosen.values.items():
                 if name in OPTIONS and value is not None:
                     OPTIONS[name].check(value)
-        if self.working_folder != Path.cwd():
-            chosen.values = seen_from(self.working_folder, chosen.values)
         return chosen
 
-    def _execute(self, chosen: Chosen, stage: Path, checkpoint: Path) -> nbformat.NotebookNode:
-        """Variables of a parameters cell are set by papermill. The rest wait in a file for `Parameters.load`."""
+    def _execute(self, chosen: Chosen, stage: Path, handover: Path, checkpoint: Path) -> nbformat.NotebookNode:
+        """Papermill sets the variables of a parameters cell. A trial's options wait in a file for `Parameters.load`."""
         variables = cell_declarations(self.content)
-        handed_over = stage.with_name("parameters.json")
-        handed_over.write_text(json.dumps(asdict(chosen)), encoding="utf-8")
         executed = execute(
             self.content,
             parameters={name: value for name, value in chosen.values.items() if name in variables},
             environment={
                 folders.OUT: str(stage),
                 folders.CHECKPOINT: str(checkpoint),
-                folders.PARAMETERS: str(handed_over),
+                folders.PARAMETERS: str(handover),
             },
             working_folder=self.working_folder,
         )
@@ -176,7 +193,9 @@ class Notebook:
         run = {
             "format_version": FORMAT_VERSION,
             "notebook": self.path.stem,
-            "parameters": chosen.values,
+            "parameters": {
+                name: value for name, value in chosen.values.items() if chosen.sources[name] != _NO_OUTPUT.name
+            },
             "overridden": chosen.overridden,
             "seconds": round(seconds, 1),
             "packages": {"iteval_lab": __version__},
@@ -184,6 +203,11 @@ class Notebook:
             "files": folders.files_in(stage),
         }
         (stage / "run.json").write_text(json.dumps(run, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _print_overridden(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        print(f"Overridden: {sentence}", file=sys.stderr)
 
 
 def _strip_run_details(notebook: nbformat.NotebookNode) -> None:

@@ -8,17 +8,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import yaml
-
 from iteval_lab.errors import ItevalError, unknown
-from iteval_lab.options import MAPPINGS, OPTIONS, PATHS, Option
+from iteval_lab.option_types import Location
+from iteval_lab.options import OPTIONS, Option
+from iteval_lab.plain_yaml import parse_yaml
 
 if TYPE_CHECKING:  # the kernel reads parameters too, and nbformat is slow to import
     from nbformat import NotebookNode
 
 FORMAT_VERSION = 1
 
-_PATH_PARAMETERS = [name for name, option in OPTIONS.items() if option.takes in PATHS]
+_LOCATIONS = {
+    name: option.type
+    for name, option in OPTIONS.items()
+    if isinstance(option.type, Location) and option.step != "report"  # output is only ever used from the study's folder
+}
+_TYPE_COMMENT = re.compile(r"#\s*type:\s*(\S+)")
 _TYPES = {"None": type(None), "bool": bool, "int": int, "float": float, "str": str, "list": list, "dict": dict}
 _IN_WORDS = {
     "bool": "true or false",
@@ -28,51 +33,7 @@ _IN_WORDS = {
     "list": "a list",
     "dict": "a mapping",
 }
-_KINDS_BY_PLACEHOLDER = {"": ("bool",), "N": ("int",), "X": ("float",), "A,B": ("list", "str"), "V": ("list", "str")}
-_KINDS_BY_NAME = {
-    "models": ("list", "dict", "str"),
-    "reference": ("dict", "str"),
-    "checkpoint": ("str", "bool"),
-}
 _NOTEBOOK_DEFAULTS = {"seed": 1, "models": None}  # where they are not the command's
-
-
-class _Loader(yaml.SafeLoader):
-    """YAML without its surprises: NO stays a country, 010 a code and a date text, and no key may come twice."""
-
-    yaml_implicit_resolvers: dict = {}
-
-    def construct_mapping(self, node: Any, deep: bool = False) -> dict:
-        """The mapping, unless it repeats a key."""
-        seen = []
-        for key, _ in node.value:
-            if isinstance(key.value, str) and key.value in seen:
-                raise yaml.MarkedYAMLError(problem=f"'{key.value}' is set twice", problem_mark=node.start_mark)
-            seen.append(key.value)
-        return super().construct_mapping(node, deep)
-
-
-for _tag, _pattern in {
-    "null": r"~|null|Null|NULL|",
-    "bool": r"true|True|TRUE|false|False|FALSE",
-    "int": r"[-+]?(0|[1-9]\d*)",
-    "float": r"[-+]?((\d+\.\d*|\.\d+)([eE][-+]?\d+)?|\d+[eE][-+]?\d+)",
-    "merge": r"<<",
-}.items():
-    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(rf"(?:{_pattern})\Z", re.ASCII), None)
-
-
-def parse_yaml(text: str | bytes, where: str) -> Any:
-    """The value that the text spells. `where` names the text in an error."""
-    try:
-        return yaml.load(text, _Loader)
-    except yaml.reader.ReaderError:
-        raise ItevalError(f"{where} is not UTF-8 text. Save it as UTF-8, and try again.") from None
-    except yaml.YAMLError as error:
-        problem = getattr(error, "problem", None) or "bad syntax"
-        mark = getattr(error, "problem_mark", None)
-        line = f", near line {mark.line + 1}" if mark else ""
-        raise ItevalError(f"{where} is not valid YAML{line}: {problem}. Check its indentation and quotes.") from None
 
 
 def read_parameters(file: str | os.PathLike[str]) -> dict[str, Any]:
@@ -84,20 +45,30 @@ def read_parameters(file: str | os.PathLike[str]) -> dict[str, Any]:
         raise ItevalError(f"The parameter file {path} cannot be read ({error.strerror}). Check the path.") from None
     if not isinstance(parameters, dict):
         raise ItevalError(f"{path.name} must hold lines such as 'outcome: dead'. Write one parameter a line.")
-    version = parameters.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise ItevalError(f"{path.name} has format version {version}, not {FORMAT_VERSION}. Upgrade iteval_lab.")
+    _check_version(parameters.pop("format_version", FORMAT_VERSION), path)
     analyses = parameters.get("analyses", [{}])
     if not isinstance(analyses, list) or not analyses or not all(isinstance(entry, dict) for entry in analyses):
         raise ItevalError("analyses must be a list of sets of parameters, each starting like '- name: deaths'.")
     for entry in (parameters, *analyses):
         for name, value in _paths(entry).items():
-            entry[name] = _beside(path, value, is_input=name != "checkpoint")
+            OPTIONS[name].check(value)
+            entry[name] = _beside(path, value, is_input=_LOCATIONS[name].is_input)
     return parameters
 
 
+def _check_version(written: Any, file: Path) -> None:
+    try:
+        version = float(written)
+    except (TypeError, ValueError):
+        version = 0
+    if version > FORMAT_VERSION:
+        raise ItevalError(f"{file.name} has format version {written}, not {FORMAT_VERSION}. Upgrade iteval_lab.")
+    if version != FORMAT_VERSION:
+        raise ItevalError(f"format_version in {file.name} must be {FORMAT_VERSION}, not {written!r}. Correct it.")
+
+
 def _paths(parameters: Mapping[str, Any]) -> dict[str, str]:
-    return {name: parameters[name] for name in _PATH_PARAMETERS if isinstance(parameters.get(name), str)}
+    return {name: parameters[name] for name in _LOCATIONS if isinstance(parameters.get(name), str)}
 
 
 def _beside(file: Path, value: str, *, is_input: bool) -> str:
@@ -114,7 +85,7 @@ def seen_from(folder: Path, parameters: Mapping[str, Any]) -> dict[str, Any]:
     moved = dict(parameters)
     for name, value in _paths(parameters).items():
         path = Path(os.path.expanduser(value))
-        is_example = name != "checkpoint" and not path.suffix and not path.is_file()
+        is_example = _LOCATIONS[name].is_input and not path.suffix and not path.is_file()
         if is_example or path.is_absolute():
             continue
         try:
@@ -133,11 +104,7 @@ class Declaration:
 
 
 def _declaration(option: Option) -> Declaration:
-    kinds = _KINDS_BY_NAME.get(option.name) or _KINDS_BY_PLACEHOLDER.get(option.takes, ("str",))
-    if option.takes in MAPPINGS:
-        kinds = ("dict",)
-    if option.or_word:
-        kinds = (*kinds, "str")
+    kinds = option.type.kinds
     default = _NOTEBOOK_DEFAULTS.get(option.name, option.default)
     if default is None or default == ():
         return Declaration((*kinds, "None"))
@@ -145,7 +112,6 @@ def _declaration(option: Option) -> Declaration:
 
 
 TRIAL_PARAMETERS = {name: _declaration(option) for name, option in OPTIONS.items()}
-TRIAL_PARAMETERS["description"] = Declaration(("str", "None"))
 
 
 def belongs_to_study(notebook: "NotebookNode") -> bool:
@@ -154,12 +120,18 @@ def belongs_to_study(notebook: "NotebookNode") -> bool:
 
 
 def reads_parameter_file(notebook: "NotebookNode") -> bool:
-    """Whether the notebook takes `TRIAL_PARAMETERS` from `Parameters.load`, and not from a cell."""
+    """Whether the notebook takes `TRIAL_PARAMETERS` from `Parameters.load`."""
     return bool(notebook.metadata.get("iteval_lab", {}).get("reads_parameter_file"))
 
 
+def declares_our_parameters(notebook: "NotebookNode") -> bool:
+    """Whether its cell has `output` and, for a trial, every option. An older one's cell may use those names freely."""
+    return notebook.metadata.get("iteval_lab", {}).get("format_version", 1) >= 2
+
+
 def cell_declarations(notebook: "NotebookNode") -> dict[str, Declaration]:
-    """The variables of the cell tagged `parameters`."""
+    """The variables of the cell tagged `parameters`, apart from options that it leaves to `Parameters.load`."""
+    is_ours = declares_our_parameters(notebook)
     variables = {}
     for cell in notebook.cells:
         if "parameters" not in cell.metadata.get("tags", ()):
@@ -170,16 +142,26 @@ def cell_declarations(notebook: "NotebookNode") -> dict[str, Declaration]:
             raise ItevalError(f"The parameters cell has a syntax error in line {error.lineno}. Correct it.") from None
         for statement in statements:
             if isinstance(statement, ast.AnnAssign):
-                kinds = _annotated_kinds(statement.annotation)
+                kinds = _kinds(ast.unparse(statement.annotation))
                 variables[ast.unparse(statement.target)] = Declaration(kinds, _literal(statement.value))
             elif isinstance(statement, ast.Assign):
+                kinds = _commented_kinds(statement, cell.source) if is_ours else ()
                 for target in statement.targets:
-                    variables[ast.unparse(target)] = Declaration((), _literal(statement.value))
+                    variables[ast.unparse(target)] = Declaration(kinds, _literal(statement.value))
+    if is_ours and reads_parameter_file(notebook):
+        return {name: variable for name, variable in variables.items() if name not in TRIAL_PARAMETERS}
     return variables
 
 
-def _annotated_kinds(annotation: ast.expr) -> tuple[str, ...]:
-    kinds = tuple(part.strip().partition("[")[0] for part in ast.unparse(annotation).split("|"))
+def _commented_kinds(statement: ast.stmt, source: str) -> tuple[str, ...]:
+    """The kinds in a comment such as "# type: int|None". Papermill reads that, but no annotation with a bar."""
+    last_line = source.split("\n")[(statement.end_lineno or 1) - 1]
+    comment = _TYPE_COMMENT.search(last_line)
+    return _kinds(comment[1]) if comment else ()
+
+
+def _kinds(annotation: str) -> tuple[str, ...]:
+    kinds = tuple(part.strip().partition("[")[0] for part in annotation.split("|"))
     if set(kinds) <= set(_TYPES):
         return kinds
     return ()

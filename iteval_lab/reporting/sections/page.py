@@ -92,7 +92,7 @@ class Page:
         details = {**details, "packages": package_versions(), "files": sorted(files)}
         files[folders.DETAILS] = json.dumps(details, indent=2, ensure_ascii=False).encode()
         if folder:
-            _replace_files(Path(folder), files)
+            _replace_files(Path(os.path.expanduser(folder)), files)
         elif folders.is_rendering():
             _write_files(Path(os.environ[folders.OUT]), files)
         else:

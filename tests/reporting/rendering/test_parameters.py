@@ -46,7 +46,7 @@ def test_a_list_may_be_typed_without_brackets():
 
 
 def test_every_option_is_a_parameter_of_the_trial_notebook():
-    assert set(TRIAL_PARAMETERS) == {*OPTIONS, "description"}
+    assert set(TRIAL_PARAMETERS) == set(OPTIONS)
 
 
 @pytest.mark.parametrize(
@@ -56,6 +56,12 @@ def test_every_option_is_a_parameter_of_the_trial_notebook():
         ("a: [1", "not valid YAML"),
         ("- a", "one parameter a line"),
         ("format_version: 9", "Upgrade"),
+        ('format_version: "2"', "Upgrade"),
+        ("format_version: one", "must be 1, not 'one'"),
+        (r'data: "C:\Users\me\trial.csv"', "backslash in double quotes, near line 1.*forward slashes"),
+        (r'data: "D:\data\trial.csv"', "backslash in double quotes"),
+        (r'data: "data\trial.csv"', "data is the path .*forward slashes"),
+        ('data: "trial.csv', "not valid YAML"),
         ("analyses: []", "list of sets of parameters"),
     ],
 )
@@ -63,6 +69,12 @@ def test_a_bad_parameter_file_is_refused(tmp_path, text, message):
     (tmp_path / "p.yml").write_text(text)
     with pytest.raises(il.ItevalError, match=message):
         read_parameters(tmp_path / "p.yml")
+
+
+@pytest.mark.parametrize("version", ["1", '"1"', "1.0"])
+def test_the_format_version_may_be_quoted(tmp_path, version):
+    (tmp_path / "p.yml").write_text(f"format_version: {version}\nseed: 2")
+    assert read_parameters(tmp_path / "p.yml") == {"seed": 2}
 
 
 def test_a_later_source_rules_and_what_it_overrides_is_said():
