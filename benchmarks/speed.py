@@ -26,8 +26,8 @@ from benchmarks.stroke_tables import STROKE, stroke_trial
 from benchmarks.timing import Comparison, Work, in_turn, seconds, shown, timer
 from iteval_lab import metrics
 from iteval_lab.datasets import ist3_stand_in
-from iteval_lab.reading.allocation import allocation
-from iteval_lab.reading.repeats import by_likeness
+from iteval_lab.reading.checks.allocation import allocation
+from iteval_lab.reading.checks.repeats import by_likeness
 from iteval_lab.table import Table
 
 GAMS = {"M1": il.GAM(interactions=False), "M2": il.GAM()}

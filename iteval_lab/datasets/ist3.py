@@ -85,7 +85,9 @@ def read_ist3(path: str | os.PathLike[str]) -> Trial:
         raise ItevalError(
             f"{Path(path).name} is fixed-width and has no layout. Use datashare_aug2015.sas7bdat instead."
         )
-    raw = load(path, Request(["itt_treat", "aliveind6", "vis_infarct", *_NUMBERS], optional=["treatment"]))
+    raw = load(
+        path, Request(["itt_treat", "aliveind6", "vis_infarct", *_NUMBERS], optional=["treatment"], arm="itt_treat")
+    )
     columns = parse_columns(raw)
     for column in columns.values():
         mark_missing(column)
@@ -97,14 +99,18 @@ def read_ist3(path: str | os.PathLike[str]) -> Trial:
     covariates["visible_infarct"] = np.nan_to_num(visible_infarct)
 
     coding = "Alteplase is itt_treat = 0, and the outcome is aliveind6 = 2 (not alive and independent)."
-    notes = [*raw.notes, Note(coding, ARMS)]
+    notes = [*raw.notes, *raw.alerts, Note(coding, ARMS)]
     n_unread = int(np.isnan(visible_infarct).sum())
     if n_unread:
         text = f"{counted(n_unread, 'patient')} had no expert scan reading, and count as without a visible infarct."
         notes.append(Note(text, COVARIATE))
     trial = stroke_trial(dead_or_dependent, alteplase, covariates)
     name = "IST-3" if is_ist3(trial) else f"{raw.name} (not IST-3)"
-    return trial.described(*notes, name=name, checksum=raw.checksum)
+    flow = trial.about.flow
+    if flow is not None:
+        rows_read = flow.rows_read + sum(exclusion.total for exclusion in raw.skipped)
+        flow = flow._replace(rows_read=rows_read, exclusions=(*raw.skipped, *flow.exclusions))
+    return trial.described(*notes, name=name, checksum=raw.checksum, flow=flow)
 
 
 def stroke_trial(y: np.ndarray, alteplase: np.ndarray, covariates: pd.DataFrame, **options: Any) -> Trial:

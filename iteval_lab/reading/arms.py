@@ -1,23 +1,18 @@
 """Which values of the treatment column are the treated arm, and which the control arm."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
-from itertools import product
-from typing import NoReturn
 
 import numpy as np
 
-from iteval_lab.errors import ItevalError, flag
+from iteval_lab.errors import ItevalError
 from iteval_lab.options import Options
 from iteval_lab.reading import words
 from iteval_lab.reading.blanks import refuse_ticked_or_blank
 from iteval_lab.reading.choosing import named_values, one_of_each, values_that_mean_one
 from iteval_lab.reading.column import Column
 from iteval_lab.reading.log import ARMS, Log
-
-_MOST_HINTS = 6
+from iteval_lab.reading.question import MOST_CHOICES, Choice, Question
 
 
 @dataclass(frozen=True)
@@ -43,6 +38,21 @@ class Arms:
         """Which rows are in one of the two arms."""
         return self.treated | self.control
 
+    @property
+    def names(self) -> tuple[str, str]:
+        """What a list of choices calls the two arms: their own names if those are words, or else their roles."""
+        treated, control = (list(self.column.categories(side)) for side in (self.treated_values, self.control_values))
+        are_words = all(len(name) > 3 and not any(map(str.isdigit, name)) for name in treated + control)
+        if len(treated) == len(control) == 1 and are_words:
+            return treated[0], control[0]
+        return "treated", "control"
+
+    @property
+    def look_swapped(self) -> bool:
+        """Whether the treated arm is named more like a control than the control arm is."""
+        of_treated = max((_likeness(self.column, i) for i in self.treated_values), default=1)
+        return of_treated < min((_likeness(self.column, i) for i in self.control_values), default=-1)
+
     def counts(self, rows: np.ndarray) -> str:
         """Some rows by arm, as in '3 treated, 5 control, 1 with no arm'."""
         text = f"{(rows & self.treated).sum():,} treated, {(rows & self.control).sum():,} control"
@@ -52,16 +62,8 @@ class Arms:
         return text
 
 
-class _Likeness(IntEnum):
-    """What an arm's name suggests. It shapes hints and warnings, and nothing is read by it."""
-
-    CONTROL = -1
-    NEITHER = 0
-    TREATED = 1
-
-
 def find_arms(column: Column, keep: np.ndarray, options: Options, log: Log) -> Arms:
-    """The arms, as the options name them or as their own names make plain. Anything less is refused, with a hint."""
+    """The arms, as the options name them or as their own names make plain. Anything less is a question."""
     present = column.present(keep)
     refuse_ticked_or_blank(column, keep)
     treated = None
@@ -87,10 +89,10 @@ def find_arms(column: Column, keep: np.ndarray, options: Options, log: Log) -> A
     elif control is None:
         control = _the_other_arm(column, present, treated)
     if treated is None or control is None:
-        _ask_for_arms(column, keep, treated, control)
+        raise _question(column, keep, treated, control)
 
     arms = Arms(column, treated_values=treated, control_values=control)
-    _check_sides(arms, log)
+    _refuse_overlap(arms)
     return arms
 
 
@@ -101,85 +103,49 @@ def _the_other_arm(column: Column, present: np.ndarray, named: list[int]) -> lis
     return rest
 
 
-def _check_sides(arms: Arms, log: Log) -> None:
-    column = arms.column
+def _refuse_overlap(arms: Arms) -> None:
     in_both = set(arms.treated_values) & set(arms.control_values)
     if in_both:
-        raise ItevalError(f"{column.listed(in_both)} is named as both treated and control. Give each value one arm.")
-    if not arms.treated_values or not arms.control_values:
-        return
-    of_treated = max(_likeness(column, i) for i in arms.treated_values)
-    of_control = min(_likeness(column, i) for i in arms.control_values)
-    if of_treated < of_control:
-        log.alert(
-            ARMS,
-            f"The treated arm ({column.listed(arms.treated_values)}) is named more like a control than the control arm"
-            f" ({column.listed(arms.control_values)}) is. If they are swapped, every effect has the wrong sign: check"
-            " treated and control.",
+        raise ItevalError(
+            f"{arms.column.listed(in_both)} is named as both treated and control. Give each value one arm."
         )
 
 
-def _likeness(column: Column, i: int) -> _Likeness:
+def _likeness(column: Column, i: int) -> int:
+    """-1 for a name like a control's, 1 for one like a treatment's, and otherwise 0. Nothing is read by it."""
     name = words.bare(column.label(i))
     is_combination = any(sign in name for sign in ("+", " plus ", " and "))  # as in 'drug + usual care'
     if words.LIKE_CONTROL.fullmatch(name) and not is_combination:
-        return _Likeness.CONTROL
-    if words.LIKE_TREATED.fullmatch(name):
-        return _Likeness.TREATED
-    return _Likeness.NEITHER
+        return -1
+    return int(bool(words.LIKE_TREATED.fullmatch(name)))
 
 
-def _ask_for_arms(column: Column, keep: np.ndarray, treated: list[int] | None, control: list[int] | None) -> NoReturn:
-    present = column.present(keep)
-    n_values = len(column.categories(present))
-    alternatives = " or ".join(_hints(column, keep, treated, control))
-    hint = f"{alternatives} (treated= and control= in Python and parameter files)"
-    if n_values == 2:
-        raise ItevalError(
-            f"Column '{column.name}' has 2 values ({column.listed(present)}), and nothing says which is the treatment."
-            f" Name them: {hint}."
+def _question(column: Column, keep: np.ndarray, treated: list[int] | None, control: list[int] | None) -> Question:
+    values = one_of_each(column, column.present(keep))
+    names = {i: column.as_argument(i) for i in values}
+    if len(values) == 2:
+        pairs = [pair for pair in (values, values[::-1]) if not Arms(column, pair[:1], pair[1:]).look_swapped]
+        return Question(
+            f"Column '{column.name}' has 2 values ({column.listed(values)}), and nothing says which is the treatment."
+            " Name the arms:",
+            [Choice({"treated": names[one], "control": names[zero]}) for one, zero in pairs],
         )
+
     if column.is_numeric(keep):
         column.as_numbers(keep)  # a stray word among numbers is a typing error, and no third arm
-    raise ItevalError(
-        f"Column '{column.name}' has {n_values} values, but a comparison needs two: {column.tally(present, keep, 40)}."
-        f" Name two arms, as in: {hint}. Several values, with commas between them, are pooled as one arm. To make"
-        " several comparisons in one run, list them under analyses in a parameter file."
+    found = f"Column '{column.name}' has {len(values)} values, but a comparison needs two arms"
+    advice = (
+        "Several values, with commas between them, are pooled as one arm. In a factorial trial, pool all that have a"
+        " factor against all that lack it, or name that factor's own column as treatment. To make several comparisons"
+        " in one run, list them under analyses in a parameter file."
     )
-
-
-def _hints(column: Column, keep: np.ndarray, treated: list[int] | None, control: list[int] | None) -> list[str]:
-    """Flags that name the arms: one way round if the names or the user say which, and otherwise both."""
-    values = one_of_each(column, column.present(keep))
-    candidates = _candidates(column, values, keep, named=treated or control or [])
-    likeness = {}
-    for i in candidates:
-        is_letter_of_many = len(values) > 2 and len(words.bare(column.label(i))) <= 1  # C among A, B and C
-        likeness[i] = _Likeness.NEITHER if is_letter_of_many else _likeness(column, i)
-    least = min(likeness.values())
-    like_control = [i for i in candidates if likeness[i] == least][:_MOST_HINTS]
-    others = [i for i in candidates if likeness[i] > least][:_MOST_HINTS]
-
-    if treated:
-        return [flag("control", column.as_argument(i)) for i in like_control]
-    if control:
-        return [flag("treated", column.as_argument(i)) for i in others or like_control]
-    if others:
-        return [_flags(column, one, zero) for one, zero in product(others, like_control)][:_MOST_HINTS]
-    return [_flags(column, candidates[0], candidates[-1]), _flags(column, candidates[-1], candidates[0])]
-
-
-def _candidates(column: Column, values: Sequence[int], keep: np.ndarray, named: Sequence[int]) -> list[int]:
-    """The values not yet named, less any such as 'screen failure', and any so rare that it is a typing error."""
-    unnamed = [i for i in values if i not in named][:50]
-    arms = [
-        i
-        for i in unnamed
-        if not words.NO_ARM.fullmatch(words.bare(column.label(i))) and (keep & column.holds([i])).sum() > 2
+    if treated or control:
+        side = "control" if treated else "treated"
+        choices = [Choice({side: names[i]}) for i in values if i not in (treated or control or [])]
+        return Question(f"{found}. Name the {side} arm too:", choices, advice)
+    # Which to compare, and which to pool, is in the protocol and not in the data.
+    each_alone = [
+        Choice({"treated": [names[i]], "control": [names[j] for j in values if j != i]}, arm=column.with_code(i))
+        for i in values[:MOST_CHOICES]
     ]
-    n_needed = 1 if named else 2
-    return arms if len(arms) >= n_needed else unnamed
-
-
-def _flags(column: Column, treated: int, control: int) -> str:
-    return f"{flag('treated', column.as_argument(treated))} {flag('control', column.as_argument(control))}"
+    return Question(f"{found}:", each_alone, f"Name the arms to compare as treated and control. {advice}")

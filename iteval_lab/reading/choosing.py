@@ -1,6 +1,8 @@
 """Which of a column's values play a role: those that the user names, or those whose words leave no doubt."""
 
+import re
 from collections.abc import Collection
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
@@ -12,17 +14,34 @@ from iteval_lab.reading.log import UNUSED_OPTION, Log
 
 
 def named_values(column: Column, wanted: Any, option: str, log: Log) -> list[int]:
-    """The values that an option names. Naming none that occurs is an error."""
+    """The values that an option names. Naming none that occurs is an error, and so is a near miss of one."""
     values = column.matching_any(wanted)
-    absent = listing(f"'{value}'" for value in column.split(wanted) if not column.matching(value))
+    absent = [value for value in column.split(wanted) if not column.matching(value)]
+    if not absent and values:
+        return values
+    found = f"Column '{column.name}' has no value {listing(repr(str(value)) for value in absent)}"
     if not values:
+        raise ItevalError(f"{found}, so {option} selects nobody. Its values are: {column.listed(column.present())}.")
+    unnamed = list(column.categories(np.setdiff1d(column.present(), values)))
+    meant = [name for name in unnamed if any(_is_near_miss(words.fold(value), words.fold(name)) for value in absent)]
+    if meant:
         raise ItevalError(
-            f"Column '{column.name}' has no value {absent}, so {option} selects nobody. "
-            f"Its values are: {column.listed(column.present())}."
+            f"{found}, which {option} names, but it has {listing(map(repr, meant))}, which would be left out. Write"
+            " each value as the column has it, or take it off the list."
         )
-    if absent:
-        log.alert(UNUSED_OPTION, f"Column '{column.name}' has no value {absent}, which {option} names.")
+    # A level of a scale may well be empty, as in a small or an external trial.
+    log.alert(UNUSED_OPTION, f"{found}, which {option} names.")
     return values
+
+
+def _is_near_miss(wanted: str, name: str) -> bool:
+    """Whether it is a word misspelt or cut short. Other digits make another value, as in 'dose 1' and 'dose 2'."""
+    if sum(map(str.isalpha, wanted)) < 4:
+        return False
+    if wanted in map(str.strip, name.split(",")) or name.startswith(wanted):
+        return True
+    same_digits = re.findall(r"\d+", wanted) == re.findall(r"\d+", name)
+    return same_digits and not name.endswith(wanted) and SequenceMatcher(None, wanted, name).ratio() > 0.8
 
 
 def values_that_mean_one(

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from iteval_lab.errors import ItevalError, counted, flag, listing
+from iteval_lab.errors import counted, listing
 from iteval_lab.options import Options
 from iteval_lab.reading import words
 from iteval_lab.reading.column import Column, as_list
 from iteval_lab.reading.files.request import Raw
 from iteval_lab.reading.log import DESIGN, RECODED, UNUSED_OPTION, Log
-from iteval_lab.reading.numbers import decimal_mark, evidence
+from iteval_lab.reading.numbers import decimal_mark, evidence, parse
+from iteval_lab.reading.question import Choice, Question
 from iteval_lab.reading.recode import kept_as_they_are, recode
 from iteval_lab.reading.value_codes import ValueLabels, with_inherited_labels
 from iteval_lab.reading.words import fold
@@ -125,10 +126,10 @@ def parse_columns(raw: Raw, decimal: str | None = None) -> dict[str, Column]:
         if mark is None:
             ambiguous = shown[name].ambiguous
             rows = column.holds([i for i, text in column.texts.items() if text == ambiguous])
-            raise ItevalError(
+            raise Question(
                 f"In column '{name}', row {column.row_numbers[rows][0]}, '{ambiguous}' could have a decimal mark or a"
-                " thousands separator. Say which mark is decimal: --decimal . or --decimal , (decimal= in Python and"
-                " parameter files)."
+                " thousands separator. Say which mark is decimal:",
+                [Choice({"decimal": mark}, shows=f"reads it as {parse(str(ambiguous), mark):g}") for mark in ".,"],
             )
         column.parse_numbers(mark)
     return columns
@@ -138,7 +139,7 @@ def mark_missing(column: Column, missing_codes: Sequence[Any] = (), protected: S
     """Count as missing the user's codes, and the usual spellings unless they are `protected`."""
     usual = _written_as_missing(column) | _labelled_as_missing(column)
     usual -= set(column.matching_any(protected))
-    column.set_missing([*usual, *column.matching_any(missing_codes)])
+    column.set_missing(usual, listed=column.matching_any(missing_codes))
 
 
 def _written_as_missing(column: Column) -> set[int]:
@@ -164,22 +165,20 @@ def _labelled_as_missing(column: Column) -> set[int]:
 
 
 def _refuse_two_readings(column: Column, wanted: Any, option: str) -> None:
-    """Refuse values that are codes and also the labels of other codes, showing what each reading would select."""
+    """Refuse values that are codes and also the labels of other codes."""
     values = column.split(wanted)
     if not any(column.readings(value).ambiguous for value in values):
         return
     typed = ",".join(map(str, as_list(wanted)))
-    alternatives = []
+    choices = []
+    meanings = []
     for prefix in ("label", "code"):
         selected = [i for value in values for i in column.matching(f"{prefix}:{value}")]
+        meanings.append(f"by {prefix} they select {column.listed(selected) or 'none'}")
         argument = f"{prefix}:{typed}"
-        if option in ("subset", "missing_codes"):
-            argument = f"{column.name}={argument}"
-        alternatives.append(
-            f"by {prefix} they select {column.holds(selected).sum():,} rows ({column.listed(selected) or 'none'}):"
-            f" {flag(option, argument)}"
-        )
-    raise ItevalError(
-        f"In column '{column.name}', {option} names {listing(values)}, which can be codes or the labels of other codes."
-        f" Say which you mean; {' or '.join(alternatives)} (the same prefix works in Python and parameter files)."
+        choices.append(Choice({option: {column.name: argument} if option in ("subset", "missing_codes") else argument}))
+    raise Question(
+        f"In column '{column.name}', {option} names {listing(values)}, which can be codes or the labels of other codes:"
+        f" {', or '.join(meanings)}. Say which you mean:",
+        choices,
     )

@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -54,6 +54,7 @@ class Column:
         value_labels: The label of each code, in a file of SPSS or Stata.
         values: The distinct values, as stored.
         index: Each row's position in `values`, or `MISSING`.
+        listed_as_missing: Which rows hold one of the user's missing codes.
         texts: The folded text of each value that is not stored as a number.
         numbers: Each value as a number, or NaN.
     """
@@ -69,6 +70,7 @@ class Column:
         except TypeError:
             raise ItevalError(f"Column '{name}' holds lists or other nested values. Give one value a cell.") from None
         self._index_as_written = self.index
+        self.listed_as_missing = np.zeros(len(cells), dtype=bool)
         self.values = np.asarray(distinct)
         self.texts: dict[int, str] = {}
         if self.values.dtype.kind not in "biuf":
@@ -103,9 +105,10 @@ class Column:
         column.parse_numbers(self.decimal_mark)
         return column
 
-    def set_missing(self, values: Sequence[int]) -> None:
-        """Count these values as missing from now on."""
-        self.index = np.where(self.holds(values), MISSING, self.index)
+    def set_missing(self, usual: Iterable[int], listed: Sequence[int] = ()) -> None:
+        """Count as missing, from now on, the `usual` spellings of a blank and the values that the user `listed`."""
+        self.listed_as_missing = self.holds(listed)
+        self.index = np.where(self.holds([*usual, *listed]), MISSING, self.index)
 
     # Rows
 
@@ -116,12 +119,14 @@ class Column:
 
     def holds(self, values: Sequence[int] | np.ndarray) -> np.ndarray:
         """Which rows hold one of these values."""
-        return np.isin(self.index, values)
+        is_wanted = np.zeros(len(self.values) + 1, dtype=bool)  # MISSING takes the last
+        is_wanted[np.asarray(values, dtype=int)] = True
+        return is_wanted[self.index]
 
     def present(self, keep: np.ndarray | None = None) -> np.ndarray:
         """The values that occur among the rows kept."""
         index = self.index if keep is None else self.index[keep]
-        return np.unique(index[index != MISSING])
+        return np.flatnonzero(np.bincount(index[index != MISSING]))
 
     def by_row(self, by_value: Sequence[Any] | np.ndarray, missing: Any = math.nan) -> np.ndarray:
         """Spread something that is known of each value over the rows."""
@@ -280,12 +285,24 @@ class Column:
                 values.append(value)
                 continue
             prefixed = _PREFIXED.fullmatch(value)
-            for part in value.split(","):
+            for part in self._parts(value):
                 if prefixed and not _PREFIXED.fullmatch(part):
                     values.append(f"{prefixed['prefix']}:{part}")
                 else:
                     values.append(part)
         return values
+
+    def _parts(self, text: str) -> Iterator[str]:
+        """The text between commas. Neighbouring parts stay together where they spell one of the column's values."""
+        pieces = text.split(",")
+        with_commas = {
+            fold(self.label(i)) for i in (*self.texts, *np.flatnonzero(self.labelled)) if "," in self.label(i)
+        }
+        while pieces:
+            lengths = [n for n in range(2, len(pieces) + 1) if fold(",".join(pieces[:n])) in with_commas]
+            length = max(lengths, default=1)
+            yield ",".join(pieces[:length])
+            del pieces[:length]
 
     # Yes and no
 

@@ -1,16 +1,17 @@
-"""The days between two columns of dates, in the spellings of ISO 8601, SAS, Excel, SPSS and Stata.
+"""Columns of dates, in the spellings of ISO 8601, SAS, Excel, SPSS and Stata.
 
-Dates that are stored as dates become ISO text on the way here. One order of day and month must fit both columns.
+Dates that are stored as dates become ISO text on the way here. One order of day and month must fit all the columns.
 """
 
 import math
 import re
+from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
-from iteval_lab.errors import ItevalError
+from iteval_lab.errors import ItevalError, and_list
 from iteval_lab.reading.column import Column
 
 _SECONDS_PER_DAY = 86_400
@@ -60,60 +61,66 @@ def holds_dates(column: Column, keep: np.ndarray) -> bool:
     return n_dates > len(sample) / 2
 
 
-def days_between(start: Column, end: Column, keep: np.ndarray) -> np.ndarray:
-    """Each row's days from its `start` date to its `end` date, or NaN if either is missing."""
-    if holds_dates(start, keep) and holds_dates(end, keep):
-        return _between_calendar_dates(start, end, keep)
-    count = _count_in(start, keep)
-    if count is not None and count == _count_in(end, keep):
-        return (end.as_numbers(keep) - start.as_numbers(keep)) / count.per_day
-    for column in (end, start):
-        if not holds_dates(column, keep) and _count_in(column, keep) is None:
+def counts_days(column: Column, keep: np.ndarray) -> bool:
+    """Whether a column's numbers have the size of dates that lost their format."""
+    return _count_in(column, keep) is not None
+
+
+def read_dates(columns: Sequence[Column], keep: np.ndarray) -> list[np.ndarray]:
+    """Each column's dates, as days from one origin, with NaN where missing."""
+    if all(holds_dates(column, keep) for column in columns):
+        return _calendar_dates(columns, keep)
+    counts = {_count_in(column, keep) for column in columns}
+    count = counts.pop()
+    if count is not None and not counts:
+        days = [column.as_numbers(keep) for column in columns]
+        for column, numbers in zip(columns, days, strict=True):
+            _refuse_stray(column, keep & ((numbers < count.lowest) | (numbers > count.highest)))
+        return [numbers / count.per_day for numbers in days]
+    for column in reversed(columns):
+        if not holds_dates(column, keep) and not counts_days(column, keep):
             example = column.first_of(keep & ~column.is_missing) if len(column.present(keep)) else "it is empty"
             raise ItevalError(
                 f"With start, both start and time must hold dates, but '{column.name}' does not: {example}. If time"
                 " already counts from randomisation, leave out start. Otherwise write dates as 2019-04-15."
             )
+    names = and_list(f"'{column.name}'" for column in columns)
     raise ItevalError(
-        f"'{start.name}' and '{end.name}' hold dates in different forms, at least one of them as plain numbers. Give"
-        " both the same format, such as 2019-04-15."
+        f"{names} hold dates in different forms, at least one of them as plain numbers. Give them the same format,"
+        " such as 2019-04-15."
     )
+
+
+def refuse_other_than_dates(column: Column, keep: np.ndarray) -> None:
+    """Refuse any value that is no date in either order of day and month."""
+    is_date = [~np.isnan(_days_by_row(column, keep, order)) for order in _BY_ORDER]
+    _refuse_stray(column, keep & ~column.is_missing & ~np.any(is_date, axis=0))
 
 
 def _count_in(column: Column, keep: np.ndarray) -> _Count | None:
     numbers = column.numbers[column.present(keep)]
     for count in _COUNTS:
-        in_range = (count.lowest <= numbers) & (numbers <= count.highest)
-        if in_range.sum() > 0.9 * len(numbers):
-            stray = keep & column.holds(column.present(keep)[~in_range])
-            _refuse_stray(column, stray)
+        if ((count.lowest <= numbers) & (numbers <= count.highest)).sum() > 0.9 * len(numbers):
             return count
     return None
 
 
-def _between_calendar_dates(start: Column, end: Column, keep: np.ndarray) -> np.ndarray:
-    starts = {order: _days_by_row(start, keep, order) for order in _BY_ORDER}
-    ends = {order: _days_by_row(end, keep, order) for order in _BY_ORDER}
-
-    def unreadable(column: Column, days: np.ndarray) -> np.ndarray:
-        return keep & ~column.is_missing & np.isnan(days)
-
-    n_unreadable = {
-        order: unreadable(start, starts[order]).sum() + unreadable(end, ends[order]).sum() for order in _BY_ORDER
-    }
-    order = min(n_unreadable, key=n_unreadable.__getitem__)
-    _refuse_stray(start, unreadable(start, starts[order]))
-    _refuse_stray(end, unreadable(end, ends[order]))
-    if not any(n_unreadable.values()):
-        for column, days in ((start, starts), (end, ends)):
-            ambiguous = keep & ~column.is_missing & (days["day first"] != days["month first"])
-            if ambiguous.any():
+def _calendar_dates(columns: Sequence[Column], keep: np.ndarray) -> list[np.ndarray]:
+    days = {order: [_days_by_row(column, keep, order) for column in columns] for order in _BY_ORDER}
+    filled = np.array([keep & ~column.is_missing for column in columns])
+    unreadable = {order: filled & np.isnan(days[order]) for order in _BY_ORDER}
+    order = min(unreadable, key=lambda order: unreadable[order].sum())
+    for column, rows in zip(columns, unreadable[order], strict=True):
+        _refuse_stray(column, rows)
+    if not any(rows.any() for rows in unreadable.values()):
+        ambiguous = filled & np.not_equal(days["day first"], days["month first"])
+        for column, rows in zip(columns, ambiguous, strict=True):
+            if rows.any():
                 raise ItevalError(
-                    f"The dates could have the day or the month first: in '{column.name}',"
-                    f" {column.first_of(ambiguous)}, and no date settles it. Export them as year-month-day, such as"
-                    " 2019-04-15."
+                    f"The dates could have the day or the month first: in '{column.name}', {column.first_of(rows)},"
+                    " and no date settles it. Export them as year-month-day, such as 2019-04-15."
                 )
-    return (ends[order] - starts[order]).round(9)  # a whole number of days stays one, whatever the clock times
+    return days[order]
 
 
 def _refuse_stray(column: Column, stray: np.ndarray) -> None:

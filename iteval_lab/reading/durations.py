@@ -27,10 +27,11 @@ _PER_DAY = {"days": 1, "hours": 24, "minutes": 24 * 60, "seconds": 24 * 60 * 60}
 
 
 class Times(NamedTuple):
-    """Each row's time, NaN where missing, and their unit if the cells show it."""
+    """Each row's time, NaN where missing; the unit, if the cells show it; and any columns of dates, with their days."""
 
     values: np.ndarray
     unit: str = ""
+    dates: tuple[tuple[Column, np.ndarray], ...] = ()
 
 
 class _Duration(NamedTuple):

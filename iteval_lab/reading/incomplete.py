@@ -4,8 +4,6 @@ With "keep", `Trial` does the filling and the weighting. Here it is only decided
 """
 
 from collections.abc import Mapping, Sequence
-from enum import Enum
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,37 +12,26 @@ from iteval_lab.errors import ItevalError, counted
 from iteval_lab.notes import Note, Severity
 from iteval_lab.reading.arms import Arms
 from iteval_lab.reading.blanks import how_to_keep
-from iteval_lab.reading.column import Column
 from iteval_lab.reading.log import COVARIATE, DROPPED, IMPUTED, Log
-from iteval_lab.reading.selection import Selection
+from iteval_lab.reading.selection import Selection, leave_out_one_armed_sites
+from iteval_lab.reading.variables import Gaps, Lack, Variables
 from iteval_lab.reading.words import fold
 from iteval_lab.trial import SELECTIVE_LOSS, caution_on_dropped
 
 _USE_KEEP = 'missing="keep" (--missing keep)'
 
 
-class Lack(Enum):
-    """What a row can lack, as the flow of patients gives it. A row that lacks several is counted under the first."""
-
-    ARM = "No arm"
-    OUTCOME = "Missing outcome"
-    GROUP = "Missing stratum, cluster or site"
-    PREDICTION = "Missing prediction"
-    COVARIATE = "Missing covariate"
-
-
 _TOLERATED = {"drop": (), "error": (), "impute": (Lack.COVARIATE,), "keep": (Lack.COVARIATE, Lack.OUTCOME)}
 
 
-class Gaps(NamedTuple):
-    """The `rows` that have no value in a `column`, and what they thereby `lack`."""
+def leave_out_incomplete(selection: Selection, variables: Variables, arms: Arms, missing: str, log: Log) -> None:
+    """Leave out the rows that cannot be analysed: for their missing values, or for their site's lack of an arm."""
+    _drop_incomplete(selection, variables.gaps, arms, missing, log)
+    if "site" in variables.groups and "strata" not in variables.groups:
+        leave_out_one_armed_sites(selection, variables.groups["site"], arms, log)
 
-    column: Column
-    lack: Lack
-    rows: np.ndarray
 
-
-def drop_incomplete(selection: Selection, all_gaps: Sequence[Gaps], arms: Arms, missing: str, log: Log) -> None:
+def _drop_incomplete(selection: Selection, all_gaps: Sequence[Gaps], arms: Arms, missing: str, log: Log) -> None:
     """Leave out the rows that lack what this way of handling `missing` needs, and say so by column and arm."""
     keep = selection.keep
     for gaps in all_gaps:
@@ -93,17 +80,6 @@ def _remark_on_words_that_will_be_filled(all_gaps: Sequence[Gaps], keep: np.ndar
         advice = how_to_keep(gaps.column, keep)
         if advice and gaps.lack is Lack.COVARIATE:
             log.alert(COVARIATE, f"Some words in '{gaps.column.name}' count as missing, and are filled.{advice}")
-
-
-def refuse_covariates_of_one_arm(covariates: pd.DataFrame, treated: np.ndarray) -> None:
-    """Refuse to fill a covariate that a whole arm lacks. Being missing would then be the arm itself."""
-    for name, values in covariates.items():
-        for arm, rows in (("treated", treated), ("control", ~treated)):
-            if values[rows].isna().all() and values.notna().any():
-                raise ItevalError(
-                    f"Covariate '{name}' is missing in the whole {arm} arm, so it was probably measured after"
-                    " randomisation. Leave it out."
-                )
 
 
 def caution_on_loss(

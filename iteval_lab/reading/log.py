@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from iteval_lab.errors import warn
 from iteval_lab.notes import Note, Severity
 
-FILE = "file"  # its encoding, sheet and layout
+FILE = "file"  # its sheet and layout
+ENCODING = "encoding"  # a code page that had to be guessed
 SKIPPED = "skipped"  # lines of the file that are no patient's
 UNUSED_OPTION = "unused_option"  # an option names something that does not occur
 RECODED = "recoded"
@@ -13,6 +14,7 @@ ARMS = "arms"
 OUTCOME = "outcome"
 TIME = "time"  # its unit, and the horizon
 COVARIATE = "covariate"
+STANDS_APART = "stands_apart"  # values of a covariate or a prediction that may be codes
 SUBSET = "subset"
 DESIGN = "design"  # strata, clusters and sites
 CENSORED = "censored"

@@ -13,12 +13,11 @@ from iteval_lab.reading.arms import Arms
 from iteval_lab.reading.cleaning import entries
 from iteval_lab.reading.column import Column
 from iteval_lab.reading.durations import UNITS
-from iteval_lab.reading.event_hints import may_mark_censoring
 from iteval_lab.reading.files.request import Raw
 from iteval_lab.reading.log import ARMS, OUTCOME, UNUSED_OPTION, Log
 from iteval_lab.reading.outcome import OutcomeColumn
 from iteval_lab.reading.transforms import Transform
-from iteval_lab.reading.words import fold, tidy
+from iteval_lab.reading.words import fold, may_mark_censoring, tidy
 
 # Sentences speak of "the risk of" an event.
 _AS_NOUNS = {
@@ -106,15 +105,20 @@ def how_arms_were_read(arms: Arms, keep: np.ndarray) -> Note:
     return Note(f"Arms, from '{arms.column.name}': treated is {treated}; control is {control}.", ARMS)
 
 
-def how_outcome_was_read(outcome: OutcomeColumn, keep: np.ndarray, options: Options) -> Note:
+def how_outcome_was_read(outcome: OutcomeColumn, keep: np.ndarray, options: Options, is_dated: bool) -> Note:
     """What each value of the outcome means, with counts."""
     column = outcome.column
     if outcome.events is None:
         return Note(f"The outcome '{column.name}' is continuous, and higher is {options.outcome_is}.", OUTCOME)
+    meaning = "no event" if options.time is None else "censored"
+    if is_dated:
+        n_events = (keep & column.holds(outcome.events)).sum()
+        n_blank = (keep & ~column.is_missing).sum() - n_events
+        text = f"the event, which is {options.outcome_is}, is a date ({n_events:,}); {meaning} is a blank ({n_blank:,})"
+        return Note(f"Outcome, from '{column.name}': {text}.", OUTCOME)
     parts = [f"the event, which is {options.outcome_is}, is {column.tally(outcome.events, keep)}"]
     if outcome.competing_events:
         parts.append(f"a competing event is {column.tally(outcome.competing_events, keep)}")
     others = np.setdiff1d(column.present(keep), [*outcome.events, *outcome.competing_events])
-    meaning = "no event" if options.time is None else "censored"
     parts.append(f"{meaning} is {column.tally(others, keep) or 'nobody'}")
     return Note(f"Outcome, from '{column.name}': {'; '.join(parts)}.", OUTCOME)

@@ -1,15 +1,16 @@
 """The rows that enter the analysis, and the account of those that do not."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from iteval_lab.errors import ItevalError, counted, listing
-from iteval_lab.reading.arms import Arms
+from iteval_lab.reading.arms import Arms, find_arms
 from iteval_lab.reading.choosing import named_values
 from iteval_lab.reading.column import Column, as_list
+from iteval_lab.reading.data import Data
 from iteval_lab.reading.log import LEFT_OUT, SUBSET, Log
 from iteval_lab.trial import Exclusion, Flow, Gap
 
@@ -48,8 +49,8 @@ class Selection:
                 lost |= step.rows
         return lost
 
-    def flow(self, arms: Arms) -> Flow:
-        """The way from the rows read to the patients analysed, by arm and reason."""
+    def flow(self, arms: Arms, skipped: Sequence[Exclusion]) -> Flow:
+        """The way from the rows read to the patients analysed, by arm and reason. The `skipped` rows come first."""
         exclusions = [
             Exclusion(
                 reason=step.reason,
@@ -65,10 +66,21 @@ class Selection:
             for name, rows in self.gaps.items()
             if rows.any()
         ]
-        return Flow(rows_read=len(self.keep), exclusions=tuple(exclusions), gaps=tuple(gaps))
+        rows_read = len(self.keep) + sum(exclusion.total for exclusion in skipped)
+        return Flow(rows_read=rows_read, exclusions=(*skipped, *exclusions), gaps=tuple(gaps))
 
 
-def keep_subset(selection: Selection, columns: Mapping[str, Column], subset: Mapping[str, Any], log: Log) -> None:
+def select_randomised(data: Data, log: Log) -> tuple[Selection, Arms]:
+    """The rows of the subset, less those of other arms; and the two arms."""
+    options = data.options
+    selection = Selection(len(data.raw))
+    _keep_subset(selection, data.columns, options.subset or {}, log)
+    arms = find_arms(data.columns[options.treatment], selection.keep, options, log)
+    _leave_out_other_arms(selection, arms, log)
+    return selection, arms
+
+
+def _keep_subset(selection: Selection, columns: Mapping[str, Column], subset: Mapping[str, Any], log: Log) -> None:
     """Keep the rows that meet every condition."""
     inside = selection.keep
     for name, wanted in subset.items():
@@ -80,7 +92,7 @@ def keep_subset(selection: Selection, columns: Mapping[str, Column], subset: Map
     selection.leave_out(~inside, "Outside the subset")
 
 
-def leave_out_other_arms(selection: Selection, arms: Arms, log: Log) -> None:
+def _leave_out_other_arms(selection: Selection, arms: Arms, log: Log) -> None:
     """Leave out any arm but the two that are compared."""
     in_other_arm = selection.keep & ~arms.column.is_missing & ~arms.either
     if in_other_arm.any():

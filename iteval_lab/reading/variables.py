@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,15 +12,33 @@ from iteval_lab.errors import ItevalError
 from iteval_lab.options import Options
 from iteval_lab.reading import timing
 from iteval_lab.reading.arms import Arms
-from iteval_lab.reading.covariates import read_covariate, remark_on_sentinels
+from iteval_lab.reading.column import Column
+from iteval_lab.reading.covariates import read_covariate
 from iteval_lab.reading.data import Data, columns_named
 from iteval_lab.reading.durations import Times
 from iteval_lab.reading.groups import NO_GROUP, read_groups
-from iteval_lab.reading.incomplete import Gaps, Lack
-from iteval_lab.reading.log import OUTCOME, Log
+from iteval_lab.reading.log import Log
 from iteval_lab.reading.outcome import OutcomeColumn, find_outcome
 from iteval_lab.reading.transforms import Transform, transformed, transforms_by_column
 from iteval_lab.reading.words import fold
+
+
+class Lack(Enum):
+    """What a row can lack, as the flow of patients gives it. A row that lacks several is counted under the first."""
+
+    ARM = "No arm"
+    OUTCOME = "Missing outcome"
+    GROUP = "Missing stratum, cluster or site"
+    PREDICTION = "Missing prediction"
+    COVARIATE = "Missing covariate"
+
+
+class Gaps(NamedTuple):
+    """The `rows` that have no value in a `column`, and what they thereby `lack`."""
+
+    column: Column
+    lack: Lack
+    rows: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -46,10 +66,10 @@ class Variables:
     gaps: list[Gaps]
 
 
-def read_variables(
-    data: Data, arms: Arms, randomised: np.ndarray, options: Options, predicted: Sequence[str], log: Log
-) -> Variables:
+def read_variables(data: Data, arms: Arms, randomised: np.ndarray, log: Log) -> Variables:
     """Give each column its role, and refuse values that it cannot have among the `randomised` rows."""
+    options = data.options
+    predicted = data.instructions.predicted
     columns = data.columns
     outcome = find_outcome(columns[options.outcome], randomised, options, log)
     numeric = [*columns_named(options, "covariates", "time"), *predicted]
@@ -64,8 +84,6 @@ def read_variables(
 
     y = outcome.by_row(randomised)
     if outcome.events is None:
-        timing.remark_on_censored_measurement(outcome.column, data.raw.header, log)
-        remark_on_sentinels(options.outcome, y[randomised], OUTCOME, log)
         y = with_transform(options.outcome, y)
 
     categorical = {fold(name) for name in columns_named(options, "categorical")}
@@ -76,11 +94,13 @@ def read_variables(
 
     times = None
     if options.time is not None:
-        times = timing.read_times(data, randomised, options, log)
+        times = timing.read_times(data, randomised, log)
         if options.time in transforms:
             _refuse_function_of_time(transforms[options.time])
-            times = Times(with_transform(options.time, times.values))  # in a unit that only the user knows
-        timing.check_times_against_status(times.values, outcome, randomised, options, log)
+            in_users_unit = with_transform(options.time, times.values)
+            times = times._replace(values=in_users_unit, unit="")
+    elif data.event_dates is not None:
+        timing.read_event_dates_alone(data.event_dates, randomised, log)
 
     groups = read_groups(data, arms, randomised, options, log)
     return Variables(
@@ -102,7 +122,7 @@ def _refuse_function_of_time(transform: Transform) -> None:
 
 def _gaps(data: Data, options: Options, predicted: Sequence[str], groups: Mapping[str, np.ndarray]) -> list[Gaps]:
     def in_columns(names: Sequence[str], lack: Lack) -> list[Gaps]:
-        return [Gaps(data.columns[name], lack, data.columns[name].is_missing) for name in names]
+        return [Gaps(data.columns[name], lack, data.lacks(name)) for name in names]
 
     gaps = in_columns([options.outcome], Lack.OUTCOME)
     gaps += in_columns([options.treatment], Lack.ARM)

@@ -8,7 +8,10 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 
 def tidy(value: object) -> str:
     """Text without stray spaces or invisible marks."""
-    return " ".join(unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).split())
+    text = str(value)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    return " ".join(text.split())
 
 
 def fold(value: object) -> str:
@@ -34,7 +37,6 @@ LIKE_CONTROL = re.compile(
     r"|c|ctr?l|con|pbo|pla|plac|soc|tau|none|no( .*)?"
 )
 LIKE_TREATED = re.compile(r"(treat(ed|ment)|active|intervention|experimental|drug|verum)(\W.*)?|t|tx|trt|i|int|exp")
-NO_ARM = re.compile(r"screen.*fail.*|not (randomi[sz]ed|assigned|treated)|unassigned")
 EVENTS = {
     "bad": re.compile(
         r"dead|died|death|deceased|mortality|fail(ed|ure)|relapsed?|recurrence|progress(ed|ion)|dependent"
@@ -54,7 +56,7 @@ SURVIVAL = re.compile(r".*(surviv|death|mortal).*|(.*[\W_])?(surv|os|pfs|dfs)([\
 ALIVE = re.compile(r"(still )?alive|living|surviv(ed|ing|or)|(event|disease|relapse|progression).?free")
 NOT_AN_EVENT = re.compile(r"censor(ed|ing)?|none|ongoing|end of (study|follow.?up)|lost.*|ltfu|withdr[ae]wn?")
 UNKNOWN_OUTCOME = re.compile(rf"{MISSING_LABEL.pattern}|lost.*|ltfu|withdr[ae]wn?|not evaluable")
-START_DATE = re.compile(r"(?=.*(rand|start|enrol|entry|inclu))(?=.*(date|dt|_on$)).*")
+START_DATE = re.compile(r".*(rand|start|enrol|entry|inclu).*")
 TOTAL = re.compile(r"((grand|overall) )?(totals?|totaal|totale|sum|summe|gesamt|mean|average|median):?")
 
 # Names of columns that the user has not given a role.
@@ -72,3 +74,8 @@ PERIOD = re.compile(
 def bare(name: object) -> str:
     """A folded name without a code in front, as in 0_no or '2. Placebo', and with spaces for underscores."""
     return _CODE_FIRST.sub("", fold(name)).replace("_", " ")
+
+
+def may_mark_censoring(name: str) -> bool:
+    """Whether, in a column of this name, 1 may mean that there was no event."""
+    return bool(CENSORING.fullmatch(fold(name)) or EVENT_FREE.fullmatch(fold(name)))

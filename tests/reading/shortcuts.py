@@ -103,12 +103,17 @@ def with_flags(source, flags="", hint=()):
     return read_inputs(FIELD / source if isinstance(source, str) else source, **options).trial
 
 
-def offered(source, flags=""):
-    """The hints that the command gives for these flags, whether in an error or in notes."""
+def message(source, flags=""):
+    """What the command says for these flags, whether in an error or in notes."""
     try:
-        return hints_in(said(with_flags(source, flags)))
+        return said(with_flags(source, flags))
     except il.ItevalError as error:
-        return hints_in(error)
+        return str(error)
+
+
+def offered(source, flags=""):
+    """The hints in that message."""
+    return hints_in(message(source, flags))
 
 
 def followed(source, flags=""):

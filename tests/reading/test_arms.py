@@ -1,9 +1,23 @@
 """Which arm is the treated one."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
-from reading.shortcuts import followed, offered, patients, quietly, read, read_swiss, said
+from reading.shortcuts import (
+    field,
+    followed,
+    hints_in,
+    offered,
+    patients,
+    quietly,
+    read,
+    read_swiss,
+    risks,
+    said,
+    with_flags,
+)
 
 import iteval_lab as il
 
@@ -67,13 +81,13 @@ def test_arms_that_say_nothing_are_offered_both_ways():
 
 def test_several_arms_are_all_listed_with_the_way_to_compare_them_all():
     doses = ["placebo", *(f"dose {number:02}" for number in range(1, 15))]
-    with pytest.raises(il.ItevalError, match="15 values.*analyses") as refusal:
+    with pytest.raises(il.ItevalError, match="(?s)15 values.*analyses") as refusal:
         read(patients(300).assign(arm=doses * 20))
-    assert all(f"{dose} (20)" in str(refusal.value) for dose in doses)
+    assert all(re.search(rf"{dose} +20 patients", str(refusal.value)) for dose in doses)
 
 
-def test_each_arm_is_offered_against_the_control():
-    trials = followed(patients(300).assign(arm=["low", "high", "placebo"] * 100))
+def test_each_arm_is_offered_against_a_named_control():
+    trials = followed(patients(300).assign(arm=["low", "high", "placebo"] * 100), "--control placebo")
     assert [(trial.about.treated, trial.about.control, len(trial)) for trial in trials.values()] == [
         ("Treated (high)", "Control (placebo)", 200),
         ("Treated (low)", "Control (placebo)", 200),
@@ -87,6 +101,27 @@ def test_every_possible_control_is_offered_when_names_say_nothing():
     ]
 
 
-def test_a_typing_error_is_not_offered_as_an_arm():
+def test_a_typing_error_shows_as_an_arm_of_one():
     frame = patients(200).assign(arm=["placebo.", *["active", "placebo"] * 99, "active"])
-    assert offered(frame) == [["--treated", "active", "--control", "placebo"]]
+    with pytest.raises(il.ItevalError, match=r"placebo\. +1 patient;"):
+        read(frame)
+
+
+def test_a_factorial_trial_is_shown_arm_by_arm_and_no_pair_is_proposed():
+    with pytest.raises(il.ItevalError, match="factorial") as refusal:
+        read("factorial.csv")
+    assert not hints_in(refusal.value)
+    for arm, dead in field("factorial.csv").groupby("arm").dead:
+        assert f"{arm} {len(dead)} patients; {dead.sum()} events" in " ".join(str(refusal.value).split())
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--treatment aspirin",
+        "--treated 'Aspirin + Placebo,Aspirin + Statin' --control 'Placebo + Placebo,Placebo + Statin'",
+    ],
+)
+def test_both_ways_to_a_factors_margins_give_its_effect(flags):
+    control, treated = risks(with_flags("factorial.csv", flags))
+    assert treated - control == pytest.approx(-0.105, abs=5e-4)

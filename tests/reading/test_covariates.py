@@ -22,7 +22,7 @@ def test_f_beside_yes_and_no_is_no_false(rows):
     [
         (lambda d: d.assign(age=50), "is constant"),
         (lambda d: spoiled(d, "site", "Chur"), r"Rare categories of 'site'.*Chur"),
-        (lambda d: spoiled(d, "age", 999), "999 lies far"),
+        (lambda d: spoiled(d, "age", 999), "stand apart from the rest: 999"),
     ],
 )
 def test_doubtful_covariates_are_pointed_out(rows, change, message):

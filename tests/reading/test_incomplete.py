@@ -92,7 +92,7 @@ def test_keep_is_not_suggested_to_someone_who_uses_it():
 
 def test_a_covariate_that_a_whole_arm_lacks_is_not_filled():
     frame = patients(200).assign(dose=lambda d: d.weight.where(d.arm == 1))
-    with pytest.raises(il.ItevalError, match="'dose' is missing in the whole control arm"):
+    with pytest.raises(il.ItevalError, match="Whether 'dose' is missing gives away the arm"):
         read(frame, covariates=["age", "dose"], missing="keep")
 
 

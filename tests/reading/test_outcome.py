@@ -13,7 +13,7 @@ def test_few_whole_values_can_be_declared_a_measurement(rows):
 
 
 def test_a_sentinel_among_measurements_is_pointed_out(rows):
-    with pytest.warns(il.ItevalWarning, match="'dead', 999 lies far"):
+    with pytest.warns(il.ItevalWarning, match="'dead', some values stand apart from the rest: 999"):
         read_swiss(spoiled(rows.assign(dead=rows.score + 1), "dead", 999))
 
 
@@ -24,7 +24,9 @@ def test_a_row_without_an_arm_does_not_decide_the_kind_of_outcome(rows):
 
 @pytest.mark.parametrize("event", ["Alive", ["Alive", "Dead"]])
 def test_alive_is_refused_as_the_event_of_a_time(event):
-    with pytest.raises(il.ItevalError, match="Alive says that no event has happened.*--event Dead --outcome-is bad"):
+    with pytest.raises(
+        il.ItevalError, match="(?s)Alive says that no event has happened.*--event Dead --outcome-is bad"
+    ):
         read("alive_dead.csv", **TIMED, event=event, outcome_is="good")
 
 

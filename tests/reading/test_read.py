@@ -12,13 +12,13 @@ import iteval_lab as il
 REFUSED = {
     "--treated 1 --control 2": lambda d: d.assign(arm=d.arm + 1),
     r"2 values \(A, B\)": lambda d: d.replace({"arm": {0: "A", 1: "B"}}),
-    r"3 values.*A \(40\), B \(40\), placebo \(40\).*--treated A --control placebo": lambda d: d.assign(
+    r"(?s)3 values.*A +40 patients.*B +40 patients.*placebo +40 patients": lambda d: d.assign(
         arm=["A", "B", "placebo"] * 40
     ),
     "other arm is empty": lambda d: d.assign(arm=1),
     "is constant": lambda d: d.assign(dead=0),
-    r"\(alive, dead\).*--event": lambda d: d.replace({"dead": {0: "alive", 1: "dead"}}),
-    r"\(0, 1, 9\).*missing_codes": lambda d: spoiled(d, "dead", 9),
+    r"(?s)alive \(90\), dead \(30\).*--event": lambda d: d.replace({"dead": {0: "alive", 1: "dead"}}),
+    r"(?s)0 \(89\), 1 \(30\), 9 \(1\).*missing_codes": lambda d: spoiled(d, "dead", 9),
     "'age' should hold numbers, but row 7 has 'old'": lambda d: spoiled(d, "age", "old"),
     "'dead' should hold numbers, but row 7": lambda d: spoiled(d, "dead", "lost"),
     "row 7 has 'inf'": lambda d: spoiled(d, "score", np.inf),
@@ -30,7 +30,7 @@ REFUSED = {
     "numbers with a unit": lambda d: d.assign(age=d.age.astype(str) + " y"),
     "dates": lambda d: d.assign(site=["2020-01-02", "2020-02-03"] * 60),
     "missing for everyone": lambda d: d.assign(age=None),
-    "'age' alone tells": lambda d: d.assign(age=d.age + 100 * d.dead),
+    "'age' gives away the outcome": lambda d: d.assign(age=d.age + 100 * d.dead),
     "no rows": lambda d: d.head(0),
 }
 
@@ -53,11 +53,11 @@ def test_predictions_stay_aligned_when_rows_are_dropped(rows):
 @pytest.mark.parametrize(
     ("file", "flags"),
     [
-        ("adsl.xpt", "--outcome DTHFL --treatment TRT01P --covariates AGE,DIABFL"),
+        ("adsl.xpt", "--outcome DTHFL --treatment TRT01P --covariates AGE,DIABFL --control Placebo"),
         ("arm_hint_tc.csv", ""),
         ("numeric_labels.sav", "--outcome mrs --treatment trt"),
         ("numeric_labels.sav", "--outcome mrs --event 3,4,5,6 --treatment trt"),
-        ("numeric_labels.sav", "--outcome y --treatment mrs"),
+        ("numeric_labels.sav", "--outcome y --treatment mrs --control label:0"),
         ("numeric_labels.dta", "--outcome y --treatment trt --subset prior=1"),
         ("region_na.csv", "--covariates region"),
         ("cp949.csv", "--treated active"),

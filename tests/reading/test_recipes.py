@@ -5,7 +5,9 @@ import re
 import pandas as pd
 import pytest
 from helpers import IST1, ROOT, needs_ist1
+from reading.shortcuts import FIELD
 
+import iteval_lab as il
 from iteval_lab.reporting import read_inputs
 from iteval_lab.reporting.rendering.parameters import parse_yaml
 
@@ -58,3 +60,40 @@ def test_each_dose_of_heparin_is_compared_with_none(ist1, number, doses):
     compared = ist1[ist1.RXHEP.isin([*doses, "N"])]
     assert (trial.treatment == (compared.RXHEP != "N")).all()
     assert (trial.y[trial.known] == (compared.OCCODE.dropna() <= 2)).all()
+
+
+def joined(baseline, outcomes):
+    """The recipe's join, on these tables in place of its own."""
+    example = {"baseline": baseline, "outcomes": outcomes, "il": il}
+    exec(next(code for code in blocks("python") if ".merge(" in code), example)
+    return example["trial"]
+
+
+@pytest.fixture
+def sheets():
+    return pd.read_excel(FIELD / "two_sheets.xlsx", sheet_name=None).values()
+
+
+def test_the_join_gives_each_patient_their_own_outcome(sheets):
+    baseline, outcomes = sheets
+    assert (joined(baseline, outcomes).y == outcomes.set_index("id").dead[baseline.id]).all()
+
+
+def test_the_join_keeps_a_patient_who_has_no_outcome(sheets):
+    baseline, outcomes = sheets
+    trial = joined(baseline, outcomes.iloc[5:])
+    assert len(trial) == 300 and trial.known.sum() == 295
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda baseline, outcomes: (baseline, pd.concat([outcomes, outcomes.head(1)])), "not a one-to-one"),
+        (lambda baseline, outcomes: (pd.concat([baseline, baseline.head(1)]), outcomes), "not a one-to-one"),
+        (lambda baseline, outcomes: (baseline.iloc[2:], outcomes), "2 outcomes"),
+        (lambda *tables: (table.assign(id=table.id.mask(table.index == 0)) for table in tables), "no identifier"),
+    ],
+)
+def test_the_join_stops_if_a_patient_would_be_doubled_or_lost(sheets, spoil, message):
+    with pytest.raises(ValueError, match=message):
+        joined(*spoil(*sheets))

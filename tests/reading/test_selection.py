@@ -15,8 +15,8 @@ def test_a_subset_matches_in_any_letter_case(rows):
 
 
 def test_a_value_of_a_subset_that_does_not_occur_is_pointed_out(rows):
-    with pytest.warns(il.ItevalWarning, match="no value 'Zurich'"):
-        read_swiss(rows, subset={"site": "Bern,Zurich"})
+    with pytest.warns(il.ItevalWarning, match="no value 'Basel'"):
+        assert len(read_swiss(rows, subset={"site": "Bern,Basel"})) == 20
 
 
 def messy():

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from reading.shortcuts import TIMED, field, patients, quietly, read, risks, said, spoiled
+from reading.shortcuts import TIMED, field, hints_in, patients, quietly, read, risks, said, spoiled
 
 import iteval_lab as il
 
@@ -69,3 +69,25 @@ def test_a_measurement_beside_a_censored_time_is_not_suspected(name):
 def test_start_needs_a_time():
     with pytest.raises(il.ItevalError, match="start is for a time to event"):
         read("dates.csv", outcome="status", start="rand_date")
+
+
+COUNTS = {"outcome": "relapses", "time": "years", "horizon": 1.5}
+
+
+@pytest.mark.parametrize("most", [2, 10])
+def test_a_count_over_unequal_follow_up_is_not_supported_and_nothing_is_offered(most):
+    frame = field("counts.csv").assign(relapses=lambda d: d.relapses.clip(upper=most))
+    with pytest.raises(il.ItevalError, match="count of events over unequal follow-up.*not supported") as refusal:
+        read(frame, **COUNTS)
+    assert not hints_in(refusal.value)
+
+
+def test_a_count_whose_event_is_named_all_the_same_is_doubted_beside_the_finding():
+    assert "looks like a count" in read("counts.csv", **COUNTS, event=list(range(1, 11))).about.doubts[0]
+
+
+def test_codes_of_competing_events_are_no_count():
+    frame = field("lethal_drug.csv").assign(status=lambda d: d.status.map({"censored": 0, "relapse": 1, "death": 2}))
+    assert "count of" not in said(
+        read(frame, outcome="status", covariates=["x"], time="years", horizon=5, event=1, competing=2)
+    )

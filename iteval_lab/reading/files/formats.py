@@ -4,6 +4,8 @@ import codecs
 import hashlib
 import json
 import os
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -12,11 +14,10 @@ import pandas as pd
 
 from iteval_lab.errors import ItevalError, reason
 from iteval_lab.notes import Note
-from iteval_lab.reading.files.header import remove_row_of_units, take_labels_from_second_header
 from iteval_lab.reading.files.limits import check_limit
+from iteval_lab.reading.files.margins import skip_margins
 from iteval_lab.reading.files.request import Raw, Request
 from iteval_lab.reading.files.text import read_text
-from iteval_lab.reading.files.totals import remove_totals
 from iteval_lab.reading.files.workbook import read_workbook
 from iteval_lab.reading.log import FILE
 from iteval_lab.reading.words import tidy
@@ -41,9 +42,7 @@ def load(source: Source, request: Request) -> Raw:
         raise ItevalError(f"The data must be a file's path or a pandas DataFrame, not {type(source).__name__}.")
     all_rows_are_patients = request.every_row and isinstance(source, pd.DataFrame)
     if not all_rows_are_patients:
-        take_labels_from_second_header(raw, request.every_row)
-        remove_row_of_units(raw)
-        remove_totals(raw)
+        skip_margins(raw, request)
     if not len(raw):
         raise ItevalError(f"There are column names but no rows in {raw.name}. Export the data again.")
     return raw
@@ -61,7 +60,7 @@ def _from_data_frame(frame: pd.DataFrame, request: Request) -> Raw:
 
 def _select(frame: pd.DataFrame, request: Request, source: str, header: list[str]) -> Raw:
     """The requested columns of a frame, which may hold only some of those in the source's `header`."""
-    positions = request.positions(list(frame.columns), source)
+    positions = request.positions(list(frame.columns), source, len(frame))
     columns = {name: frame.iloc[:, position] for name, position in positions.items()}
     return request.answer(columns, np.arange(1, len(frame) + 1), header)
 
@@ -103,10 +102,15 @@ def _by_format(path: Path, data: bytes, request: Request) -> Raw:
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(path, request)
     if data.startswith(b"PAR1") or suffix == ".parquet":
-        return _from_parquet(path, request)
-    if suffix in _PYREADSTAT:
-        return _from_statistical_package(path, _PYREADSTAT[suffix], request)
-    return read_text(data, request, path.name)
+        read = _from_parquet
+    elif suffix in _PYREADSTAT:
+        read = _from_statistical_package
+    else:
+        return read_text(data, request, path.name)
+    if request.with_others:
+        with suppress(Exception):  # a fault in a column that the analysis does not use must not stop it
+            return read(path, request)
+    return read(path, replace(request, with_others=False))
 
 
 def _from_parquet(path: Path, request: Request) -> Raw:
@@ -115,15 +119,17 @@ def _from_parquet(path: Path, request: Request) -> Raw:
     with parquet.ParquetFile(path) as file:
         check_limit("rows", file.metadata.num_rows, path.name)
         header = file.schema_arrow.names
-        stored_names = dict.fromkeys(header[i] for i in request.positions(header, path.name).values())
+        positions = request.positions(header, path.name, file.metadata.num_rows)
+        stored_names = dict.fromkeys(header[i] for i in positions.values())
         frame = file.read(list(stored_names)).to_pandas(ignore_metadata=True)
     return _select(frame, request, path.name, header)
 
 
-def _from_statistical_package(path: Path, file_format: str, request: Request) -> Raw:
+def _from_statistical_package(path: Path, request: Request) -> Raw:
     """A file of SAS, SPSS or Stata, with its labels."""
     import pyreadstat
 
+    file_format = _PYREADSTAT[path.suffix.lower()]
     read = getattr(pyreadstat, f"read_{file_format}")
     arguments = {}
     if request.encoding and file_format != "por":
@@ -132,7 +138,8 @@ def _from_statistical_package(path: Path, file_format: str, request: Request) ->
         _, metadata = read(str(path), metadataonly=True, **arguments)
         check_limit("rows", metadata.number_rows or 0, path.name)
         header = metadata.column_names
-        stored_names = {name: header[i] for name, i in request.positions(header, path.name).items()}
+        positions = request.positions(header, path.name, metadata.number_rows or 0)
+        stored_names = {name: header[i] for name, i in positions.items()}
         frame, metadata = read(str(path), usecols=list(set(stored_names.values())), **arguments)
     except (UnicodeError, pyreadstat.ReadstatError) as error:
         if not _is_about_encoding(error):
@@ -142,8 +149,9 @@ def _from_statistical_package(path: Path, file_format: str, request: Request) ->
         raise ItevalError(f"The text in {path.name} is not valid {encoding}. {remedy}") from None
 
     raw = _select(frame, request, path.name, header)
-    for name in raw.columns:
+    for name in raw.columns | raw.others:
         raw.value_labels[name] = metadata.variable_value_labels.get(stored_names[name], {})
+    for name in raw.columns:
         raw.titles[name] = tidy(metadata.column_names_to_labels.get(stored_names[name]) or "")
     if request.encoding and file_format == "por":
         raw.notes.append(Note("encoding is not needed: a portable file has its own table of characters.", FILE))

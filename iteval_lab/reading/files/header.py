@@ -4,8 +4,8 @@ Exports often have a title, a date or blank rows above the column names. So the 
 anything are ranked, and the header is the one that names most of the columns that the user asked for. Ties go to the
 fullest row, and then to the first. The same rank chooses a text file's separator and a workbook's sheet.
 
-Three layouts need more: R leaves the column of row names out of its header; names may be spread over two rows, which is
-refused; and survey tools and laboratories put a row of labels or of units under the names.
+Two layouts need more: R leaves the column of row names out of its header; and names may be spread over two rows, which
+is refused.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,13 +13,11 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 from iteval_lab.errors import ItevalError, counted
 from iteval_lab.notes import Note
-from iteval_lab.reading.files.request import Raw, Request
-from iteval_lab.reading.log import FILE, SKIPPED
-from iteval_lab.reading.words import MISSING, PATIENT, fold, tidy
+from iteval_lab.reading.files.request import Request
+from iteval_lab.reading.log import FILE
+from iteval_lab.reading.words import PATIENT, fold
 
 ROWS_SEARCHED = 100
 
@@ -44,6 +42,7 @@ class Header:
 
     names: Sequence[Any]
     rows_below: Sequence[Row]
+    n_titles: int  # rows of text above it
     notes: list[Note]
     alerts: list[Note]
 
@@ -110,7 +109,7 @@ def find_header(rows: Iterator[Row], request: Request, source: str, *, ragged: b
     if n_titles:
         text = f"The header is in row {header.number}; the {counted(n_titles, 'row')} of text above it were skipped."
         notes.append(Note(text, FILE))
-    return Header(names=names, rows_below=below, notes=notes, alerts=alerts)
+    return Header(names=names, rows_below=below, n_titles=n_titles, notes=notes, alerts=alerts)
 
 
 def _first_rows(rows: Iterator[Row]) -> list[Row]:
@@ -153,45 +152,3 @@ def _counts_the_rows(names: Sequence[Any], body: Sequence[Sequence[str]]) -> boo
     if PATIENT.fullmatch(fold(names[0])):
         return len({cells[1] for cells in body}) == len(body)
     return True
-
-
-def take_labels_from_second_header(raw: Raw, every_row: bool) -> None:
-    """Take a row of phrases under the header as the columns' labels, and remove it from the patients."""
-    while len(raw) > 10 and len(raw.columns) > 1 and all(map(_starts_with_a_label, raw.columns.values())):
-        if every_row and not any(map(_goes_on_in_numbers, raw.columns.values())):
-            return  # among words alone, it may be a patient in rare categories
-        if not raw.titles:
-            raw.titles = {name: tidy(cells.iloc[0]) for name, cells in raw.columns.items()}
-        text = f"Row {raw.row_numbers[0]} is a second header row, and no patient. It gives the columns' labels."
-        raw.alerts.append(Note(text, FILE))
-        raw.keep_rows(slice(1, None))
-
-
-def remove_row_of_units(raw: Raw) -> None:
-    """Remove a first row that alone has no identifier, and holds neither a number nor a value of another row."""
-    lacks_identifier = any(
-        not is_filled(cells.iloc[0]) and all(map(is_filled, cells.iloc[1:ROWS_SEARCHED]))
-        for cells in raw.identifiers.values()
-    )
-    if len(raw) > 1 and lacks_identifier and all(map(_starts_with_a_unit, raw.columns.values())):
-        raw.alerts.append(Note(f"Skipped row {raw.row_numbers[0]}, which holds units and is no patient.", SKIPPED))
-        raw.keep_rows(slice(1, None))
-
-
-def _starts_with_a_unit(cells: pd.Series) -> bool:
-    first = cells.iloc[0]
-    if not is_filled(first) or MISSING.fullmatch(fold(first)):
-        return True
-    return isinstance(first, str) and not first.strip()[0].isdigit() and not (cells.iloc[1:] == first).any()
-
-
-def _starts_with_a_label(cells: pd.Series) -> bool:
-    """Whether the first cell is a phrase that the column never repeats."""
-    first = cells.iloc[0]
-    if not isinstance(first, str) or MISSING.fullmatch(fold(first)) or not any(map(str.isalpha, first)):
-        return False
-    return fold(first) not in {fold(cell) for cell in cells.iloc[1:1000]}
-
-
-def _goes_on_in_numbers(cells: pd.Series) -> bool:
-    return bool(pd.to_numeric(cells.iloc[1:], errors="coerce").notna().any())

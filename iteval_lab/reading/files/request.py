@@ -1,7 +1,9 @@
 """What is asked of a file, and what it gives back."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,12 @@ import pandas as pd
 from iteval_lab.errors import ItevalError, unknown
 from iteval_lab.notes import Note
 from iteval_lab.reading.files.limits import check_limit
-from iteval_lab.reading.words import PATIENT, fold, tidy
+from iteval_lab.reading.words import CLUSTER, ENDPOINT, PATIENT, PERIOD, SITE, fold, tidy
+from iteval_lab.trial import Exclusion
+
+_MOST_OTHER_COLUMNS = 200
+_MOST_OTHER_CELLS = 500_000
+_TELLING_NAMES = (ENDPOINT, PERIOD, CLUSTER, SITE)
 
 
 @dataclass
@@ -22,6 +29,8 @@ class Raw:
         row_numbers: Each row's number, as the user would count it in the file.
         header: The names of all the file's columns.
         identifiers: The cells of any columns that identify patients.
+        others: The cells of columns that no option names, if the request asked for them.
+        skipped: The rows that were no patient's, for the flow of patients.
         value_labels: For each column of an SPSS or Stata file, the label of each code.
         titles: What the file calls each column in words.
         notes: What is worth knowing about the file.
@@ -36,6 +45,8 @@ class Raw:
     row_numbers: np.ndarray
     header: list[str]
     identifiers: dict[str, pd.Series]
+    others: dict[str, pd.Series] = field(default_factory=dict)
+    skipped: list[Exclusion] = field(default_factory=list)
     value_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
     titles: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
@@ -48,11 +59,18 @@ class Raw:
     def __len__(self) -> int:
         return len(self.row_numbers)
 
-    def keep_rows(self, rows: slice | np.ndarray) -> None:
-        """Remove all other rows, which are no patient's."""
-        self.row_numbers = self.row_numbers[rows]
-        self.columns = {name: cells.iloc[rows] for name, cells in self.columns.items()}
-        self.identifiers = {name: cells.iloc[rows] for name, cells in self.identifiers.items()}
+    def skip(self, positions: Sequence[int], reason: str) -> None:
+        """Remove rows that are no patient's, and count them in the flow of patients."""
+        kept = np.delete(np.arange(len(self)), positions)
+        self.skipped.append(Exclusion(reason, no_arm=len(positions)))
+        self.row_numbers = self.row_numbers[kept]
+        for group in (self.columns, self.identifiers, self.others):
+            group.update({name: cells.iloc[kept] for name, cells in group.items()})
+
+    def with_columns(self, names: Sequence[str]) -> "Raw":
+        """The same rows, with any of the other columns as if they had been requested."""
+        at_hand = self.identifiers | self.others | self.columns
+        return replace(self, columns={name: at_hand[name] for name in names})
 
 
 @dataclass(frozen=True)
@@ -62,6 +80,8 @@ class Request:
     Attributes:
         columns: The columns that must be there.
         optional: Columns to read if they are there.
+        with_others: Whether to read the other columns too, within limits. They may show how the trial was run.
+        arm: The column of the arm, if there is one. A row that has an arm is never skipped.
         values: Values that the user expects in them, which help to tell an old code page.
         encoding: The text encoding, if the user named one.
         sheet: The worksheet, if the user named one.
@@ -71,6 +91,8 @@ class Request:
 
     columns: Sequence[str]
     optional: Sequence[str] = ()
+    with_others: bool = False
+    arm: str | None = None
     values: Sequence[str] = ()
     encoding: str | None = None
     sheet: str | None = None
@@ -79,11 +101,14 @@ class Request:
 
     def n_named(self, cells: Sequence[Any]) -> int:
         """How many of the required columns these cells name."""
-        required = {fold(name) for name in self.columns}
-        return len(required & {fold(cell) for cell in cells if cell is not None})
+        return len(self._folded_columns & {fold(cell) for cell in cells if cell is not None})
 
-    def positions(self, header: Sequence[Any], source: str) -> dict[str, int]:
-        """Where in the header each column to be read is."""
+    @cached_property
+    def _folded_columns(self) -> set[str]:
+        return {fold(name) for name in self.columns}
+
+    def positions(self, header: Sequence[Any], source: str, n_rows: int = 0) -> dict[str, int]:
+        """Where in the header each column to be read is. The more rows there are, the fewer other columns are read."""
         check_limit("columns", len(header), source)
         names = column_names(header)
         required = list(self.columns)
@@ -100,20 +125,35 @@ class Request:
                 positions[wanted] = matches[0]
             elif wanted in required:
                 raise unknown("column", wanted, [name for name in names if name])
+        if self.with_others:
+            positions |= _other_positions(names, taken=set(positions.values()), n_rows=n_rows)
         return positions
 
     def answer(self, columns: Mapping[str, pd.Series], row_numbers: np.ndarray, header: Sequence[Any]) -> Raw:
         """The columns at `positions`, with the identifiers set apart: nothing else is learnt from those."""
         requested = {*self.columns, *self.optional}
+        identifiers = {name: cells for name, cells in columns.items() if self._identifies_patients(name)}
         return Raw(
             columns={name: cells for name, cells in columns.items() if name in requested},
             row_numbers=row_numbers,
             header=column_names(header),
-            identifiers={name: cells for name, cells in columns.items() if self._identifies_patients(name)},
+            identifiers=identifiers,
+            others={name: cells for name, cells in columns.items() if name not in requested | identifiers.keys()},
         )
 
     def _identifies_patients(self, name: str) -> bool:
-        return name == self.patient or bool(PATIENT.fullmatch(fold(name)))
+        if self.patient is None or name in self.columns:
+            return name == self.patient or bool(PATIENT.fullmatch(fold(name)))
+        return name == self.patient
+
+
+def _other_positions(names: Sequence[str], taken: set[int], n_rows: int) -> dict[str, int]:
+    """The columns that no option names. If there is not room for all, those with telling names go first."""
+    n_uses = Counter(map(fold, names))
+    others = [i for i, name in enumerate(names) if name and i not in taken and n_uses[fold(name)] == 1]
+    others.sort(key=lambda i: not any(pattern.fullmatch(fold(names[i])) for pattern in _TELLING_NAMES))
+    room = min(_MOST_OTHER_CELLS // max(n_rows, 1), _MOST_OTHER_COLUMNS)
+    return {names[i]: i for i in others[:room]}
 
 
 def column_names(header: Sequence[Any]) -> list[str]:

@@ -18,8 +18,9 @@ _DELIMITERS = ",;\t|"
 
 def read_text(data: bytes, request: Request, source: str) -> Raw:
     """The requested columns of a delimited file."""
-    check_limit("rows", max(data.count(b"\n"), data.count(b"\r")) - 1, source)
-    text, encoding_notes = decode(data, request, source)
+    n_rows = max(data.count(b"\n"), data.count(b"\r")) - 1
+    check_limit("rows", n_rows, source)
+    text, encoding_notes, encoding_alerts = decode(data, request, source)
     if "\0" in text:
         row = text.count("\n", 0, text.index("\0")) + 1
         raise ItevalError(
@@ -29,8 +30,10 @@ def read_text(data: bytes, request: Request, source: str) -> Raw:
     delimiter = _delimiter(text[:SAMPLE_SIZE], request, source)
     quoted = text.partition("\n")[2].startswith('"')
     padded = delimiter != " " or not _each_space_separates(text[:SAMPLE_SIZE])
-    raw = read_grid(_rows(text, delimiter, source, padded=padded), request, source, ragged=False, quoted=quoted)
-    raw.notes = encoding_notes + raw.notes
+    rows = _rows(text, delimiter, source, padded=padded)
+    raw = read_grid(rows, request, source, n_rows=n_rows, ragged=False, quoted=quoted)
+    raw.alerts = [*encoding_alerts, *raw.alerts]
+    raw.notes = [*encoding_notes, *raw.notes]
     raw.delimiter = delimiter
     return raw
 

@@ -5,19 +5,21 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from iteval_lab.errors import ItevalError, counted, flag, listing, unknown
+from iteval_lab.errors import ItevalError, and_list, counted, unknown
 from iteval_lab.notes import Note
 from iteval_lab.reading.files.grid import read_grid
-from iteval_lab.reading.files.header import Rank, Row, rank_of_first_rows
+from iteval_lab.reading.files.header import ROWS_SEARCHED, Row, rank
 from iteval_lab.reading.files.limits import check_limit
 from iteval_lab.reading.files.request import Raw, Request
 from iteval_lab.reading.log import FILE
+from iteval_lab.reading.question import Choice, Question
 from iteval_lab.reading.words import fold
 
 
@@ -39,6 +41,7 @@ class _Cell(NamedTuple):
 class _Layout:
     """What a sheet's values do not show. Rows and columns count from 1."""
 
+    n_rows: int = 0
     merged: list[_Merged] = field(default_factory=list)
     hidden_rows: list[int] = field(default_factory=list)
     uncalculated: list[_Cell] = field(default_factory=list)
@@ -56,9 +59,10 @@ def read_workbook(path: Path, request: Request) -> Raw:
         warnings.simplefilter("ignore")  # about styles and other things that hold no data
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
             sheet = _choose_sheet(book, request, path.name)
-            raw = read_grid(_rows(sheet), request, path.name, ragged=True)
+            layout = _layout(sheet)
+            raw = read_grid(_rows(sheet), request, path.name, n_rows=layout.n_rows, ragged=True)
             raw.sheet = sheet.title
-            _allow_for_layout(raw, _layout(sheet), request.positions(raw.header, path.name))
+            _allow_for_layout(raw, layout, request.positions(raw.header, path.name))
             if len(book.worksheets) > 1:
                 raw.notes.append(Note(f"The data are from sheet '{sheet.title}'.", FILE))
     return raw
@@ -73,20 +77,47 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 def _choose_sheet(book: Any, request: Request, source: str) -> Any:
     """The sheet that the user names, or else the only one that has the columns."""
+    headers = {sheet.title: _likeliest_header(sheet, request) for sheet in book.worksheets}
+    absent = {
+        title: [name for name in request.columns if fold(name) not in map(fold, header.cells)]
+        for title, header in headers.items()
+    }
+    complete = [title for title in headers if not absent[title]]
     if request.sheet is not None:
-        for sheet in book.worksheets:
-            if fold(sheet.title) == fold(request.sheet):
-                return sheet
-        raise unknown("sheet", request.sheet, book.sheetnames)
-    ranks = {sheet: max(rank_of_first_rows(_rows(sheet), request), default=Rank()) for sheet in book.worksheets}
-    n_required = request.n_named(request.columns)
-    complete = [sheet.title for sheet, rank in ranks.items() if rank.n_named == n_required]
-    if len(complete) > 1:
-        raise ItevalError(
-            f"Several sheets of {source} have these columns ({listing(complete)}). Name one:"
-            f" {' or '.join(flag('sheet', title) for title in complete[:8])} (sheet= in Python and parameter files)."
-        )
-    return max(ranks, key=ranks.__getitem__)
+        title = next((title for title in headers if fold(title) == fold(request.sheet)), None)
+        if title is None:
+            raise unknown("sheet", request.sheet, book.sheetnames)
+    elif len(complete) > 1:
+        choices = [Choice({"sheet": title}) for title in complete]
+        raise Question(f"Several sheets of {source} have these columns. Name one:", choices)
+    else:
+        title = max(headers, key=lambda title: rank(headers[title], request))
+    _refuse_columns_on_other_sheets(title, absent, source)
+    return book[title]
+
+
+def _likeliest_header(sheet: Any, request: Request) -> Row:
+    return max(islice(_rows(sheet), ROWS_SEARCHED), key=lambda row: rank(row, request), default=Row(0, ()))
+
+
+def _refuse_columns_on_other_sheets(title: str, absent: dict[str, list[str]], source: str) -> None:
+    """Say where the columns are that this sheet lacks. `absent` has those that each sheet lacks."""
+    places = []
+    for name in absent[title]:
+        sheets = [f"'{other}'" for other in absent if name not in absent[other]]
+        if sheets:
+            places.append(f"'{name}' is on the sheet {' or '.join(sheets)}")
+    if not places:
+        return
+    found = f"The sheet '{title}' of {source} lacks some columns: {and_list(places)}."
+    complete = [Choice({"sheet": other}) for other in absent if not absent[other]]
+    if complete:
+        raise Question(f"{found} All of them are on:", complete)
+    raise ItevalError(
+        f"{found} An analysis reads one table, so join the sheets on the patient's identifier, and pass the joined data"
+        ' frame as the data. In pandas that is first.merge(second, on=IDENTIFIER, how="outer", validate="one_to_one").'
+        ' The manual\'s recipe "Baseline and outcomes in two tables" also checks that no patient is lost.'
+    )
 
 
 def _layout(sheet: Any) -> _Layout:
@@ -105,6 +136,8 @@ def _layout(sheet: Any) -> _Layout:
                 row_number = int(element.get("r", row_number + 1))
                 if element.get("hidden") in ("1", "true"):
                     layout.hidden_rows.append(row_number)
+                layout.n_rows += len(element) > 0
+                check_limit("rows", layout.n_rows, f"Sheet '{sheet.title}'")
                 layout.uncalculated += _uncalculated(element, row_number)
                 element.clear()
     return layout
@@ -137,7 +170,7 @@ def _allow_for_layout(raw: Raw, layout: _Layout, positions: dict[str, int]) -> N
                 f"Column '{name}' has {counted(len(rows), 'formula')} with no stored value, first in row {rows[0]}."
                 " Open the workbook in a spreadsheet program, let it recalculate, and save it."
             )
-    for name, cells in (raw.identifiers | raw.columns).items():
+    for name, cells in (raw.identifiers | raw.others | raw.columns).items():
         ranges = [merged for merged in layout.merged if merged.left == positions[name] + 1]
         n_filled = _fill_down(cells, ranges, raw.row_numbers)
         if n_filled and name in raw.columns:

@@ -31,3 +31,14 @@ def test_every_sheet_that_has_the_columns_is_offered(tmp_path):
         patients(60).to_excel(book, sheet_name="ITT")
     sizes = {hint: len(trial) for hint, trial in followed(tmp_path / "t.xlsx").items()}
     assert sizes == {"--sheet 'Per protocol'": 50, "--sheet ITT": 60}
+
+
+@pytest.mark.parametrize("sheet", [None, "Baseline"])
+def test_a_column_on_another_sheet_is_said_to_be_there(sheet):
+    with pytest.raises(il.ItevalError, match="'dead' is on the sheet 'Outcomes'.*join the sheets"):
+        read("two_sheets.xlsx", covariates=["age", "sex"], sheet=sheet)
+
+
+def test_a_column_on_no_sheet_is_unknown():
+    with pytest.raises(il.ItevalError, match="no column 'died'"):
+        read("two_sheets.xlsx", outcome="died")

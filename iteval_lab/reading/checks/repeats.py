@@ -1,4 +1,4 @@
-"""The signs that patients have several rows. That makes noise look like a finding. `one_row_each` acts on them."""
+"""The signs that patients have several rows. That makes noise look like a finding. `rows` acts on them."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from iteval_lab.trial import Trial
 
 _SAMPLE_SIZE = 50_000  # rows that are enough to tell, however large the file
 _LARGEST_GROUP = 50  # more rows with the same covariates are a category, and no patient
+_MOSTLY_PREDICTED = 0.4  # the share of the variance of the arm that the covariates explain
 _LEVEL_WITH_IDENTIFIER = 1e-3
 _LEVEL_WITHOUT_IDENTIFIER = 1e-5  # some twenty keys are tried
 
@@ -41,7 +42,7 @@ def pairs_of(codes: np.ndarray) -> Pairs:
 def by_identifier(name: str, codes: np.ndarray, trial: Trial) -> str:
     """Why patients seem to have several rows, from the codes of a column named like their identifier; else empty."""
     pairs = pairs_of(codes)
-    if len(pairs.later) and codes.max() >= 10 and _are_the_same_people(pairs, trial):
+    if len(pairs.later) and len(np.unique(codes[codes >= 0])) > 10 and _are_the_same_people(pairs, trial):
         return f"{len(pairs.later):,} of {len(codes):,} rows repeat a value of '{name}'."
     return ""
 
@@ -69,6 +70,8 @@ def by_likeness(trial: Trial, propensity: np.ndarray) -> str:
     Different patients may well look alike, but randomisation then puts them in the same arm only by chance.
     `propensity` is each patient's chance of treatment.
     """
+    if propensity.var() > _MOSTLY_PREDICTED * trial.treatment.var():
+        return ""  # look-alikes then share an arm for that reason, which `allocation` names
     for keys in _keys(trial.matrix):
         one_in = np.uint64(1 + len(keys) // _SAMPLE_SIZE)
         rows = np.flatnonzero((keys >> np.uint64(20)) % one_in == 0)  # sampling by key keeps groups whole

@@ -1,5 +1,6 @@
 """What is said of several rows a patient, and where following it leads."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from reading.shortcuts import (
@@ -20,6 +21,14 @@ from reading.shortcuts import (
 import iteval_lab as il
 
 ADTTE = "--outcome CNSR --event 0 --treatment TRT01P --covariates AGE,SEX --time AVAL --horizon 730"
+ENDPOINTS = {
+    "outcome": "CNSR",
+    "event": 0,
+    "treatment": "TRT01P",
+    "covariates": ["AGE"],
+    "time": "AVAL",
+    "horizon": 730,
+}
 
 
 def test_patient_refuses_repeats():
@@ -45,7 +54,7 @@ def test_cluster_allows_for_repeats():
 
 @pytest.mark.parametrize("missing", ["drop", "keep"])
 def test_an_export_with_a_row_for_each_form_is_refused_for_that(missing):
-    with pytest.raises(il.ItevalError, match="several rows, which need merging") as refusal:
+    with pytest.raises(il.ItevalError, match="several rows.*merge each patient's rows") as refusal:
         read("redcap_long.csv", missing=missing)
     assert not hints_in(refusal.value)
 
@@ -108,3 +117,31 @@ def test_a_repeat_within_a_site_is_still_refused():
     frame = field("ids_restart_in_site.csv")
     with pytest.raises(il.ItevalError, match="1 of 901 repeat"):
         read(pd.concat([frame, frame.head(1)]), **GROUPED, site="site", patient="subjid")
+
+
+ADAM = "--outcome AVAL --treatment TRTP --covariates AGE --missing keep"
+
+
+def test_the_analysis_flag_is_offered_beside_the_visit_that_keeps_only_completers():
+    trials = followed("adam_bds.csv", ADAM)
+    flagged = trials["--subset ANL01FL=Y"]
+    completers = trials["--subset 'VISIT=WEEK 24'"]
+    assert np.diff(risks(flagged)) == pytest.approx(-2.03, abs=0.005) and not flagged.about.doubts
+    assert np.diff(risks(completers)) == pytest.approx(-1.34, abs=0.005)
+    assert "no row for 58 of 104 treated and 19 of 96 control" in completers.about.doubts[0]
+
+
+def test_a_subset_of_patients_loses_no_patients_row():
+    trial = quietly("adtte_two_paramcd.csv", **ENDPOINTS, subset={"PARAMCD": "OS", "SEX": "F"})
+    assert len(trial) == (field("plain.csv").sex == "F").sum()
+
+
+def test_recurrent_events_are_offered_only_the_first():
+    (trial,) = followed("recurrent.csv", "--outcome status --time tstop --horizon 300").values()
+    assert risks(trial) == pytest.approx([0.481, 0.229], abs=5e-4) and trial.design.follow_up.status.sum() == 83
+
+
+def test_the_first_piece_of_a_follow_up_that_goes_on_is_not_offered():
+    with pytest.raises(il.ItevalError, match="status of the first event") as refusal:
+        read("start_stop.csv", **TIMED | {"time": "tstop"})
+    assert not hints_in(refusal.value)

@@ -1,17 +1,19 @@
 """Does anything predict the arm? After patients are randomised one by one, in one ratio, it does so only by chance."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtrc
 
-from iteval_lab.errors import flag, listing
+from iteval_lab.errors import and_list, listing
 from iteval_lab.irls import independent_columns
 from iteval_lab.reading import words
+from iteval_lab.reading.choices import with_counts
 from iteval_lab.reading.column import MISSING, Column
+from iteval_lab.reading.data import Data, columns_named
 from iteval_lab.reading.log import ALLOCATION, Log
+from iteval_lab.reading.question import Choice, Question
 from iteval_lab.reading.words import fold
 from iteval_lab.trial import Trial
 
@@ -95,12 +97,12 @@ def caution_on_covariates(trial: Trial, predictors: Sequence[Hashable], log: Log
     )
 
 
-def caution_on_periods(trial: Trial, clues: Mapping[str, Column], keep: np.ndarray, log: Log) -> bool:
+def caution_on_periods(trial: Trial, data: Data, keep: np.ndarray, log: Log) -> bool:
     """Say so if the period predicts the arm, as in a stepped-wedge trial. Returns whether it does.
 
     Only columns with such a name are tested: others, such as adherence, may differ by arm because of the treatment.
     """
-    for name, column in clues.items():
+    for name, column in data.clues.items():
         periods = column.present(keep)
         if not words.PERIOD.fullmatch(fold(name)) or not 2 <= len(periods) <= _MOST_PERIODS:
             continue
@@ -110,42 +112,45 @@ def caution_on_periods(trial: Trial, clues: Mapping[str, Column], keep: np.ndarr
                 ALLOCATION,
                 f"'{name}' predicts the arm, as in a stepped-wedge trial, so any change over time is taken for an"
                 " effect of the treatment.",
-                _how_to_compare_within(column, trial.treatment, keep),
+                _how_to_compare_within(column, data, trial.treatment, keep),
             )
             return True
     return False
 
 
-def _how_to_compare_within(column: Column, treatment: np.ndarray, keep: np.ndarray) -> str:
+def _how_to_compare_within(column: Column, data: Data, treatment: np.ndarray, keep: np.ndarray) -> str:
     index = column.index[keep]
     periods = column.present(keep)
     with_both_arms = [i for i in periods if len(np.unique(treatment[index == i])) == 2]
     if not with_both_arms:
         return "No period has both arms, so these data allow no randomised comparison."
-    flags = flag("strata", column.name)
+    options: dict[str, object] = {"strata": list(dict.fromkeys([*columns_named(data.options, "strata"), column.name]))}
     if len(with_both_arms) < len(periods):
-        names = ",".join(sorted(column.as_argument(i) for i in with_both_arms))
-        flags += " " + flag("subset", f"{column.name}={names}")
-    return f"Compare the arms within each period that has both: {flags} (likewise in Python and parameter files)."
+        options["subset"] = {column.name: sorted(column.as_argument(i) for i in with_both_arms)}
+    n_patients = (int(treatment.sum()), int((treatment == 0).sum()))
+    question = Question(
+        "The arms are compared within each period that has both with:", [Choice(options)], "", n_patients
+    )
+    return with_counts(question, data.instructions)
 
 
-def remark_on_unnamed_clusters(trial: Trial, clues: Mapping[str, Column], keep: np.ndarray, log: Log) -> bool:
+def remark_on_unnamed_clusters(trial: Trial, data: Data, keep: np.ndarray, log: Log) -> bool:
     """Say so if a column's groups each have one arm, as randomised clusters do. Returns whether that is a caution."""
-    named_like_clusters = {name for name in clues if words.CLUSTER.fullmatch(fold(name))}
+    named_like_clusters = {name for name in data.clues if words.CLUSTER.fullmatch(fold(name))}
     n_groups = {}
-    for name, column in clues.items():
+    for name, column in data.clues.items():
         if _fixes_the_arm(column.index[keep], trial.treatment, may_be_one_arm=name in named_like_clusters):
             n_groups[name] = len(column.present(keep))
     if not n_groups:
         return False
-    # Of nested groups, such as households in villages, the largest were randomised.
-    name = min(n_groups, key=lambda name: (name not in named_like_clusters, n_groups[name]))
+    groups = and_list(f"the {n:,} groups in '{name}'" for name, n in n_groups.items())
     fact = (
-        f"Each of the {n_groups[name]:,} groups in '{name}' has only one arm. If they were randomised or treated as"
-        " groups, every interval is too narrow."
+        f"Each of {groups} has only one arm. If they were randomised or treated as groups, every interval is too"
+        " narrow."
     )
-    remedy = f"Name them: {flag('cluster', name)} (cluster= in Python and parameter files)."
-    if name not in named_like_clusters:  # it may as well be a batch of tablets
+    question = Question("Name the largest groups that were:", [Choice({"cluster": name}) for name in n_groups])
+    remedy = with_counts(question, data.instructions)
+    if not named_like_clusters & n_groups.keys():  # they may as well be batches of tablets
         log.alert(ALLOCATION, f"{fact} {remedy}")
         return False
     log.caution(ALLOCATION, fact, remedy)
@@ -154,10 +159,13 @@ def remark_on_unnamed_clusters(trial: Trial, clues: Mapping[str, Column], keep: 
 
 def _fixes_the_arm(index: np.ndarray, treatment: np.ndarray, *, may_be_one_arm: bool) -> bool:
     """Whether most patients share their group with others, and always with those of their own arm."""
-    groups = pd.Series(treatment[index != MISSING]).groupby(index[index != MISSING]).agg(["size", "mean"])
-    if not groups["mean"].isin([0, 1]).all() or groups["size"].sum() - len(groups) < max(20, len(index) / 5):
+    sizes = np.bincount(index[index != MISSING])
+    n_treated = np.bincount(index[index != MISSING], treatment[index != MISSING])[sizes > 0]
+    sizes = sizes[sizes > 0]
+    if (n_treated % sizes).any() or sizes.sum() - len(sizes) < max(20, len(index) / 5):
         return False
-    n_shared = [((groups["mean"] == arm) & (groups["size"] > 1)).sum() for arm in (0, 1)]
-    if may_be_one_arm and groups["mean"].nunique() == 1:
+    is_treated = n_treated > 0
+    n_shared = [(in_arm & (sizes > 1)).sum() for in_arm in (is_treated, ~is_treated)]
+    if may_be_one_arm and len(set(is_treated)) == 1:
         return bool(max(n_shared) >= _FEWEST_CLUSTERS_IN_AN_ARM)
     return bool(min(n_shared) >= _FEWEST_CLUSTERS_IN_AN_ARM)

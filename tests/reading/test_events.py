@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reading.shortcuts import TIMED_FLAGS, field, followed, hints_in, patients, plain, read, risks
+from reading.shortcuts import TIMED_FLAGS, field, followed, hints_in, patients, plain, read, risks, with_flags
 
 import iteval_lab as il
 
@@ -15,10 +15,13 @@ def events_by_hint(frame, flags="--outcome y"):
     return {hint: (int(trial.y.sum()), len(trial)) for hint, trial in followed(frame, flags).items()}
 
 
-def test_a_word_takes_a_side():
+def test_either_word_is_offered_with_the_direction_that_it_has():
     frame = with_outcome(["alive", "dead", "alive"])
-    assert events_by_hint(frame) == {"--event dead": (70, 210)}
-    assert events_by_hint(frame, "--outcome y --outcome-is good") == {"--event alive": (140, 210)}
+    assert events_by_hint(frame) == {"--event alive --outcome-is good": (140, 210), "--event dead": (70, 210)}
+    assert list(events_by_hint(frame, "--outcome y --outcome-is good")) == [
+        "--event alive",
+        "--event dead --outcome-is bad",
+    ]
 
 
 @pytest.mark.parametrize("name", ["y", "dead"])
@@ -29,26 +32,39 @@ def test_codes_of_one_and_two_are_offered_both_ways_whatever_the_columns_name(na
 
 @pytest.mark.parametrize(("values", "unknown"), [([0, 1, 9], "9"), (["alive", "dead", "unknown"], "unknown")])
 def test_a_code_for_unknown_is_not_counted_as_no_event(values, unknown):
-    assert events_by_hint(with_outcome(values)) == {f"--event {values[1]} --missing-codes y={unknown}": (70, 140)}
+    events = events_by_hint(with_outcome(values))
+    assert events[f"--event {values[1]} --missing-codes y={unknown}"] == (70, 140)
+    assert list(events.values()) == [(70, 140)] * 2
 
 
-def test_all_bad_words_are_offered_together():
-    assert events_by_hint(with_outcome(["dead", "dependent", "independent"])) == {"--event dead,dependent": (140, 210)}
-
-
-def test_words_of_unknown_order_get_no_example():
-    with pytest.raises(il.ItevalError, match="Name the values that are bad") as refusal:
-        read(with_outcome(["mild", "moderate", "severe"]), outcome="y")
+@pytest.mark.parametrize("values", [["mild", "moderate", "severe"], ["dead", "dependent", "independent"]])
+def test_words_of_unknown_order_are_counted_and_nothing_is_offered(values):
+    with pytest.raises(il.ItevalError, match=rf"{values[0]} \(70\).*Name the values that are bad") as refusal:
+        read(with_outcome(values), outcome="y")
     assert not hints_in(refusal.value)
 
 
-def test_an_ordered_outcome_is_cut_from_either_end():
-    assert events_by_hint(with_outcome(range(7))) == {"--event 3,4,5,6": (120, 210), "--event 0,1,2": (90, 210)}
+def test_every_cut_of_an_ordered_outcome_is_offered_from_either_end():
+    assert events_by_hint(with_outcome([0, 1, 1, 2, 3, 3, 3])) == {
+        "--event 1,2,3": (180, 210),
+        "--event 2,3": (120, 210),
+        "--event 3": (90, 210),
+        "--event 0": (30, 210),
+        "--event 0,1": (90, 210),
+        "--event 0,1,2": (120, 210),
+    }
 
 
 def test_a_cut_follows_numeric_labels_and_not_their_codes():
     events = events_by_hint("numeric_labels.sav", "--outcome mrs --treatment trt")
-    assert list(events.values()) == [(121, 200), (79, 200)]
+    assert events["--event label:3,label:4,label:5,label:6"] == (121, 200)
+
+
+def test_statuses_of_which_none_is_known_as_censoring_get_no_choice():
+    frame = field("plain.csv").assign(status=lambda d: 1 + d.index % 3)
+    with pytest.raises(il.ItevalError, match="Name the event") as refusal:
+        with_flags(frame, TIMED_FLAGS)
+    assert not hints_in(refusal.value)
 
 
 def test_utilities_use_every_level_of_an_ordered_outcome():
