@@ -8,6 +8,7 @@ import pandas as pd
 
 from iteval_lab.errors import ItevalError, reason
 from iteval_lab.hashing import state_hash
+from iteval_lab.models.bare_estimators import refuse_bare_estimator
 from iteval_lab.models.cox import Cox
 from iteval_lab.models.protocol import Model
 from iteval_lab.models.weighting import fit_model
@@ -40,6 +41,7 @@ def check_model(model: Model, trial: Trial | None = None, *, continuous: bool = 
         Traceback (most recent call last):
         iteval_lab.errors.ItevalError: Forgetful breaks the rule that fit leaves the model unchanged.
     """
+    refuse_bare_estimator(model)
     if trial is None:
         trial = _synthetic_trial(continuous=continuous, timed=isinstance(model, Cox))
     rule = "it has fit(trial, seed), and can be pickled for worker processes"

@@ -3,15 +3,18 @@
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from iteval_lab.errors import ItevalError
+from iteval_lab.models.bare_estimators import wrapper_advice
 from iteval_lab.models.glm import GLM
-from iteval_lab.models.learners import Learner, set_seeds, weighting
+from iteval_lab.models.learners import Learner, set_seeds
 from iteval_lab.models.protocol import FittedModel, Model, as_frame, from_effect, notes_on_filling, with_notes
+from iteval_lab.models.sample_weights import fit_by_weights
 from iteval_lab.trial import Predictions, Trial
 
 
@@ -22,7 +25,8 @@ class EffectLearner:
     g1 is their sum. Risks are clipped to [0.001, 0.999], with a note that says for how many patients.
 
     Args:
-        estimator: An unfitted EconML estimator, such as `LinearDML()` or `XLearner(models=...)`.
+        estimator: An unfitted EconML estimator, such as `LinearDML()` or `XLearner(models=...)`. A classifier of the
+            outcome in one of its meta-learners is made to predict risks, where EconML would use its class labels.
         risk: The model of the outcome under control: one of this package's shape, or a scikit-learn estimator, which
             is fitted on the controls.
 
@@ -94,16 +98,18 @@ def _fit_effect(estimator: Any, trial: Trial) -> tuple[Callable[[np.ndarray], np
     """Fit the estimator, and return its method for effects and any notes. EconML's bare forest has its own ways."""
     from econml.grf import CausalForest
 
+    from iteval_lab.models.econml_classifiers import predict_risks
+
     is_bare_forest = isinstance(estimator, CausalForest)
     if isinstance(estimator, type) or not (is_bare_forest or hasattr(estimator, "effect")):
-        raise ItevalError(f"Expected an EconML estimator, such as LinearDML(), not {estimator!r}.")
+        expected = f"Expected an EconML estimator, such as LinearDML(), not {estimator!r}."
+        is_from_scikit_learn = not type(estimator).__module__.startswith("econml")
+        raise ItevalError(f"{expected} {wrapper_advice(estimator) if is_from_scikit_learn else ''}".strip())
     known = trial.weights > 0
     x = trial.matrix[known]
     arm = trial.treatment[known]
     y = trial.y[known]
-    weights = weighting(estimator, trial, known)
     if is_bare_forest:
-        estimator.fit(x, arm, y, **weights.arguments)
-        return estimator.predict, weights.notes
-    estimator.fit(y, arm, X=x, **weights.arguments)
-    return estimator.effect, weights.notes
+        return estimator.predict, fit_by_weights(estimator, partial(estimator.fit, x, arm, y), trial, known)
+    predict_risks(estimator, trial)
+    return estimator.effect, fit_by_weights(estimator, partial(estimator.fit, y, arm, X=x), trial, known)

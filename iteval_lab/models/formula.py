@@ -1,5 +1,6 @@
 """An adapter for a statsmodels regression given by a formula."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import pandas as pd
 
 from iteval_lab.errors import BY_RECODE, ItevalError, counted, listing, reason
 from iteval_lab.irls import independent_columns
+from iteval_lab.models.formula_comparisons import check_comparisons
 from iteval_lab.models.protocol import FittedModel, MatrixFit
 from iteval_lab.models.regression import Rows, fit_notes
 from iteval_lab.trial import Predictions, Trial
@@ -19,6 +21,11 @@ from iteval_lab.trial.coding import Coding
 _ARM = "treatment"
 _SEPARATED = 1e-8  # statsmodels stops with a separated group's risks nearer than this to 0 or 1
 _IF_UNDEFINED = "A logarithm, root or division may be outside its range: try np.log1p, or leave those patients out."
+_SPLINES = (
+    "The splines are cr(x, df=3, constraints='center'), a restricted cubic spline as R's rcs() and ns() give;"
+    " bs(x, df=4), a B-spline; and cc(), a cyclic one. For a penalised spline, use GAM."
+)
+_SPLINE_OF_R = re.compile(r"\b(rcs|ns|s|te|lsp|pspline|spline)\(")
 
 
 @dataclass(frozen=True)
@@ -54,8 +61,8 @@ class Formula:
             The fitted model. Its `estimator` is statsmodels' `GLMResults`.
 
         Raises:
-            ItevalError: If the formula cannot be read, gives no number for some patient, or makes a patient's
-                prediction depend on the other patients.
+            ItevalError: If the formula cannot be read, gives no number for some patient, compares a covariate with a
+                value that it cannot have, or makes a patient's prediction depend on the other patients.
         """
         design = _design(self.formula.rpartition("~")[2], trial)
         terms = _Terms(design.model_spec, trial.coding)
@@ -117,7 +124,7 @@ def _functions() -> dict[str, Any]:
 
 def _design(formula: str, trial: Trial) -> Any:
     """formulaic's model matrix of the trial."""
-    from formulaic import model_matrix
+    from formulaic import ModelMatrix, model_matrix
     from formulaic.errors import FormulaicError
 
     data = trial.covariates
@@ -129,9 +136,17 @@ def _design(formula: str, trial: Trial) -> Any:
             design = model_matrix(formula, data, context=_functions(), na_action="raise")
     except (FormulaicError, SyntaxError) as error:
         names = listing([_ARM, *trial.coding.levels], 40)
-        raise ItevalError(f"The formula cannot be read ({reason(error)}). It may use: {names}.") from None
+        splines = f" {_SPLINES}" if _SPLINE_OF_R.search(formula) else ""
+        raise ItevalError(f"The formula cannot be read ({reason(error)}). It may use: {names}.{splines}") from None
     except ValueError as error:
         raise _undefined(error) from None
+    if not isinstance(design, ModelMatrix):
+        raise ItevalError(
+            "The formula has several parts, divided by |, but a Formula is one regression with no random effects. Join"
+            " terms with +, and write 'either' as I((age > 65) | (sex == 'F')). For centres, read the trial with site."
+        )
+    expressions = [factor.expr for factor in design.model_spec.factor_variables]
+    check_comparisons(expressions, trial.coding.levels | {_ARM: None})
     if _ARM not in design.model_spec.variables:
         raise ItevalError("The formula never uses the arm, so it predicts no effect. Add 'treatment' to it.")
     return design

@@ -1,15 +1,16 @@
 """Adapters for scikit-learn estimators."""
 
-import inspect
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from iteval_lab.errors import ItevalError
+from iteval_lab.errors import ItevalError, listing, reason
+from iteval_lab.models.bare_estimators import wrapper_advice
+from iteval_lab.models.named_columns import NamedColumns, check_arm_is_used
 from iteval_lab.models.protocol import FittedModel, MatrixFit, from_effect
-from iteval_lab.models.weighting import UNWEIGHTED, needs_weights
+from iteval_lab.models.sample_weights import fit_by_weights
 from iteval_lab.trial import Predictions, Trial
 
 _DEEPEST_PART = 6  # estimators may refer to each other in a circle
@@ -21,7 +22,8 @@ class SLearner:
 
     Args:
         estimator: An unfitted estimator or pipeline. For a binary outcome give a classifier with `predict_proba`; a
-            regressor's risks are clipped and counted. With censoring or strata it must take `sample_weight`.
+            regressor's risks are clipped and counted. With censoring or strata it must take `sample_weight`. It gets
+            `trial.matrix` or, if it cannot work on that, a data frame of the covariates, with the arm as `treatment`.
 
     Example:
         >>> import iteval_lab as il
@@ -48,7 +50,10 @@ class SLearner:
         features = np.column_stack([trial.matrix, trial.treatment])
         everyone = np.ones(len(trial), dtype=bool)
         learner = Learner(self.estimator, trial, features=features, rows=everyone, seed=seed)
-        return MatrixFit(trial, partial(_predict_with_one, learner), learner.estimator, notes=learner.notes)
+        fit = MatrixFit(trial, partial(_predict_with_one, learner), learner.estimator, notes=learner.notes)
+        if learner.named is not None and not fit.fitted.effect.any():
+            check_arm_is_used(self.estimator, learner.named(features))
+        return fit
 
 
 @dataclass(frozen=True)
@@ -89,29 +94,59 @@ class TLearner:
 class Learner:
     """A scikit-learn estimator, cloned and fitted on those of some `rows` whose outcome is known."""
 
+    named: NamedColumns | None = None  # what makes its data frame, if it cannot work on the matrix
+
     def __init__(self, estimator: Any, trial: Trial, *, features: np.ndarray, rows: np.ndarray, seed: int) -> None:
-        from sklearn.base import clone, is_classifier
+        from sklearn.base import is_classifier
 
         if isinstance(estimator, type) or not hasattr(estimator, "get_params"):
-            raise ItevalError(f"Expected a scikit-learn estimator, such as LogisticRegression(), not {estimator!r}.")
+            raise ItevalError(
+                wrapper_advice(estimator)
+                or f"Expected a scikit-learn estimator, such as LogisticRegression(), not {estimator!r}."
+            )
         self._kind = trial.kind
         self._is_classifier = is_classifier(estimator)
-        rows = rows & (trial.weights > 0)
+        if self._is_classifier:
+            check_classifier(estimator, trial)
+        fit = partial(self._fit, estimator, trial, features, rows & (trial.weights > 0), seed)
+        # Only a fit can tell whether names are needed: any step may ask for one, even in a function of the user's.
+        try:
+            fit()
+        except ItevalError:
+            raise
+        except Exception as on_matrix:
+            self.named = NamedColumns.to_suit(estimator, trial.coding, features)
+            columns = self.named(features[:1]).columns
+            try:
+                fit()
+            except Exception as on_frame:
+                if reason(on_frame) == reason(on_matrix):  # so the names are not the cause
+                    raise on_matrix from None
+                raise ItevalError(
+                    f"{type(estimator).__name__} can be fitted neither on a matrix ({reason(on_matrix)}) nor on a data"
+                    f" frame ({reason(on_frame)}). The columns that it may name are: {listing(columns, 40)}."
+                ) from on_frame
+
+    def _fit(self, estimator: Any, trial: Trial, features: np.ndarray, rows: np.ndarray, seed: int) -> None:
+        from sklearn.base import clone
+
         y = trial.y[rows]
         if self._is_classifier:
-            _check_classifier(estimator, trial)
             y = y.astype(int)
         self.estimator = clone(estimator)
         set_seeds(self.estimator, seed)
-        weights = weighting(estimator, trial, rows)
-        self.estimator.fit(features[rows], y, **weights.arguments)
-        self.notes = weights.notes
+        fit = partial(self.estimator.fit, self._as_given(features[rows]), y)
+        self.notes = fit_by_weights(self.estimator, fit, trial, rows)
+
+    def _as_given(self, features: np.ndarray) -> Any:
+        return features if self.named is None else self.named(features)
 
     def expected(self, features: np.ndarray) -> np.ndarray:
         """The risk, or the expected value."""
+        x = self._as_given(features)
         if self._is_classifier:
-            return self.estimator.predict_proba(features).astype(float) @ (self.estimator.classes_ == 1)
-        return np.ravel(self.estimator.predict(features)).astype(float)
+            return self.estimator.predict_proba(x).astype(float) @ (self.estimator.classes_ == 1)
+        return np.ravel(self.estimator.predict(x)).astype(float)
 
     def predictions(self, g0: np.ndarray, g1: np.ndarray) -> Predictions:
         """Predictions from expected outcomes. A regressor's risks may need clipping."""
@@ -120,7 +155,8 @@ class Learner:
         return from_effect(g0, g1 - g0, self._kind)
 
 
-def _check_classifier(estimator: Any, trial: Trial) -> None:
+def check_classifier(estimator: Any, trial: Trial) -> None:
+    """Refuse a classifier that cannot give this trial's risks."""
     name = type(estimator).__name__
     if not trial.is_binary:
         raise ItevalError(f"{name} is a classifier, but the outcome is continuous. Use a regressor.")
@@ -136,36 +172,6 @@ def _predict_with_one(learner: Learner, matrix: np.ndarray) -> Predictions:
 
 def _predict_with_two(control: Learner, treated: Learner, matrix: np.ndarray) -> Predictions:
     return control.predictions(control.expected(matrix), treated.expected(matrix))
-
-
-class Weighting(NamedTuple):
-    """The arguments that hand weights to an estimator's `fit`, and a note if it has to do without them."""
-
-    arguments: dict[str, np.ndarray]
-    notes: tuple[str, ...] = ()
-
-
-def weighting(estimator: Any, trial: Trial, rows: np.ndarray) -> Weighting:
-    """How to weight these rows. In a simple trial there is nothing to hand over."""
-    if trial.design.case_weights is None:
-        return Weighting({})
-    prefix = ""
-    while True:
-        if hasattr(estimator, "steps"):  # a pipeline passes it to the step that is named
-            name, estimator = estimator.steps[-1]
-            prefix += f"{name}__"
-        elif hasattr(estimator, "refit"):  # a search passes it on as it is
-            estimator = estimator.estimator
-        else:
-            break
-    if "sample_weight" in inspect.signature(estimator.fit).parameters:
-        return Weighting({f"{prefix}sample_weight": trial.weights[rows]})
-    if needs_weights(trial):
-        raise ItevalError(
-            f"{type(estimator).__name__} takes no sample_weight, which censoring and strata need. Use an estimator"
-            " that does."
-        )
-    return Weighting({}, notes=(UNWEIGHTED,))
 
 
 def set_seeds(estimator: Any, seed: int, depth: int = _DEEPEST_PART) -> None:

@@ -95,6 +95,12 @@ def make_model(spec: Any, n_trees: int | None = None, engine: str = "econml") ->
         return spec
     if isinstance(spec, str):
         spec = {"model": spec}
+    if isinstance(spec, Mapping) and "class" in spec and "model" not in spec:
+        wrapper = "effect_learner" if str(spec["class"]).startswith("econml") else "t_learner"
+        raise ItevalError(
+            f"{spec['class']} is an estimator, and needs a model around it, as in"
+            f" {{model: {wrapper}, estimator: {{class: {spec['class']}}}}}."
+        )
     if not isinstance(spec, Mapping) or "model" not in spec:
         raise ItevalError(f"A model is a name such as glm, or a mapping such as {{model: gam}}, not {spec!r}.")
     options = dict(spec)
@@ -127,8 +133,9 @@ def _by_label(specs: Any) -> dict[str, Any]:
         return _each_once(pair for item in specs for pair in _labelled(item).items())
     if not isinstance(specs, Mapping):
         raise ItevalError(f"models must be names such as glm,gam, a list, or a mapping, not {specs!r}.")
-    if isinstance(specs.get("model"), str):  # a single specification
-        return {specs["model"].strip(): specs}
+    for key in ("model", "class"):
+        if isinstance(specs.get(key), str):  # a single specification
+            return {specs[key].strip(): specs}
     return {str(label): _named(spec, str(label)) for label, spec in specs.items()}
 
 
@@ -152,6 +159,6 @@ def _named(spec: Any, label: str) -> Any:
     """Lets a label double as the model's name, as in {gam: {n_splines: 6}}."""
     if spec is None:
         return label
-    if isinstance(spec, Mapping):
+    if isinstance(spec, Mapping) and "class" not in spec:
         return {"model": label, **spec}
     return spec

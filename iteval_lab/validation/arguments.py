@@ -5,6 +5,7 @@ from typing import Any
 
 from iteval_lab.errors import ItevalError, check_number, check_whole
 from iteval_lab.models import Model
+from iteval_lab.models.bare_estimators import refuse_bare_estimator
 from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.precision import AUTO
 from iteval_lab.validation.references import Reference
@@ -47,6 +48,7 @@ def check_is_model(model: object) -> None:
         raise ItevalError(f"{model.__name__} is a class. Give an instance: {model.__name__}().")
     if not isinstance(model, Model):
         raise ItevalError(f"A model needs a method fit(trial, seed), but got {type(model).__name__}. Try GLM().")
+    refuse_bare_estimator(model)
 
 
 def labelled(given: Any, what: str, default: str) -> dict[str, Any]:

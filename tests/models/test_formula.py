@@ -67,3 +67,50 @@ def test_a_term_without_a_value_is_refused_in_a_prediction(trial, age):
 def test_a_formula_that_cannot_serve_is_refused(trial, formula, message):
     with pytest.raises(il.ItevalError, match=message):
         il.Formula(formula).fit(trial)
+
+
+@pytest.fixture
+def diabetic(trial):
+    rows = trial.covariates.assign(y=trial.y, arm=trial.treatment, diabetes=np.resize(["yes", "no", "no"], 500))
+    covariates = ["age", "sex", "diabetes", "blood pressure", "x1"]
+    return il.read_trial(rows, outcome="y", outcome_is="bad", treatment="arm", covariates=covariates)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("treatment * I(diabetes=='yes')", "compares 'diabetes' with text.*Write diabetes alone"),
+        ("treatment * np.where('no' != diabetes, 1, 0)", "compares 'diabetes' with text"),
+        ("treatment * {diabetes.isin(['yes'])}", "compares 'diabetes' with text"),
+        ("treatment * I(`blood pressure` == 'high')", "compares 'blood pressure' with text"),
+        ("I(treatment == 'active') * age", "compares 'treatment' with text"),
+        ("treatment * I(sex == 'female')", "no patient has. Its categories are 'F', 'M'"),
+        ("treatment * I(sex == 1)", "no patient has"),
+        ("treatment * age | sex", "several parts"),
+        ("treatment * age + (1 | sex)", "cannot be read|several parts"),
+        ("treatment * rcs(age, 4)", r"cr\(x, df=3.*bs\(x, df=4"),
+        ("treatment * C(diabetes, levels=['no', 'yes'])", "diabetes"),
+    ],
+)
+def test_a_term_that_would_not_mean_what_it_says_is_refused(diabetic, formula, message):
+    with pytest.raises(il.ItevalError, match=message):
+        il.Formula(formula).fit(diabetic)
+
+
+@pytest.mark.parametrize(
+    ("term", "n_coefficients"),
+    [
+        ("diabetes", 4),
+        ("I(diabetes == 1)", 4),
+        ("I((age > 65) | (sex == 'F'))", 4),
+        ("cr(x1, df=3, constraints='center')", 8),
+    ],
+)
+def test_the_remedies_keep_their_terms(diabetic, term, n_coefficients):
+    fit = il.Formula(f"treatment * {term}").fit(diabetic)
+    assert (len(fit.estimator.params), fit.fitted.notes) == (n_coefficients, ())
+
+
+def test_a_resample_may_lack_the_category_that_a_term_names(diabetic):
+    men = diabetic.take(np.flatnonzero(diabetic.covariates.sex == "M"))
+    assert len(il.Formula("treatment * I(sex == 'F')").fit(men).estimator.params) == 2

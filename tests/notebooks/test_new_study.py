@@ -4,7 +4,8 @@ import re
 
 import docx
 import pytest
-from helpers import run_command
+import yaml
+from helpers import ROOT, run_command
 
 from iteval_lab.project import create
 
@@ -38,6 +39,11 @@ def page(study):
 
 def test_git_ignores_its_data(study):
     assert "data/*" in (study / ".gitignore").read_text()
+
+
+def test_no_environment_lets_conda_choose_a_python_without_our_dependencies(study):
+    for folder in (study, ROOT):
+        assert "python>=3.11,<3.15" in yaml.safe_load((folder / "environment.yml").read_text())["dependencies"]
 
 
 def test_it_keeps_every_randomised_patient_of_the_example(page):

@@ -212,3 +212,10 @@ def test_a_study_of_release_3_runs_under_plain_papermill(tmp_path, notebook, giv
     if notebook == "trial":  # the study's file keeps every randomised patient, and the override names the model
         assert "2,901" in (saved / "tables/flow.csv").read_text()
         assert set(pd.read_csv(saved / "results.csv").model) == {"glm"}
+
+
+@pytest.mark.parametrize("name", ["formula", "s_learner", "t_learner", "effect_learner"])
+def test_plug_ins_fit_as_in_release_3(name):
+    stored = json.loads((FOLDERS[3] / "pickles/predictions.json").read_text())["predictions"]
+    model, trial = runs.picklable_models()[name]
+    assert runs.first_predictions(model.fit(trial, 1), trial) == pytest.approx(stored[name], rel=1e-5)
