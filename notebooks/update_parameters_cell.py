@@ -9,7 +9,7 @@ from iteval_lab.options import OPTIONS, Option
 NOTEBOOK = Path(__file__).with_name("trial.ipynb")
 
 _OPENING = """\
-# Overrides for one run, as papermill makes them. Three dots leave the value to parameters.yml.
+# Overrides for one run, as papermill makes them. Any option left as ... comes from parameters.yml.
 overrides.start()"""
 
 

@@ -2,9 +2,10 @@
 
 import ast
 import sys
+from itertools import takewhile
 from typing import Any
 
-from iteval_lab.errors import ItevalError
+from iteval_lab.errors import ItevalError, listing
 from iteval_lab.reporting.rendering.parameters import TRIAL_PARAMETERS, Source
 
 _CELL = "the parameters cell"
@@ -43,6 +44,7 @@ class Overrides:
 
     def start(self) -> None:
         """Begin afresh. This is the first statement of the `parameters` cell."""
+        _refuse_earlier_injection()
         self._stop()
         self._taken = {}
         self._open(_CELL)
@@ -103,9 +105,7 @@ def sources_in_history() -> list[Source]:
 
     The source of its cell is read, and not the variables that it set, which the user's code may since have changed.
     """
-    shell = _shell()
-    cells = [] if shell is None else list(filter(None, shell.history_manager.input_hist_parsed))
-    for position, cell in reversed(list(enumerate(cells))):
+    for position, cell in reversed(list(enumerate(_cells_run()))):
         values = _injected_values(cell)
         if values is None:
             continue
@@ -118,6 +118,22 @@ def sources_in_history() -> list[Source]:
             )
         return [Source(_PAPERMILL, values)]
     return []
+
+
+def _refuse_earlier_injection() -> None:
+    """Papermill puts its values after the first cell that is tagged `parameters`. Above ours, they would be lost."""
+    for cell in takewhile(lambda cell: "overrides.start()" not in cell, _cells_run()):
+        options = [name for name in _injected_values(cell) or () if name in TRIAL_PARAMETERS]
+        if options:
+            raise ItevalError(
+                f"Papermill set {listing(options)} above the cell that starts with overrides.start(), where that has no"
+                " effect. Give that cell alone the tag parameters, and move any parameters of your own into it."
+            )
+
+
+def _cells_run() -> list[str]:
+    shell = _shell()
+    return [] if shell is None else list(filter(None, shell.history_manager.input_hist_parsed))
 
 
 def _injected_values(cell: str) -> dict[str, Any] | None:

@@ -1,4 +1,4 @@
-# notebooks/trial.ipynb reads this file, in JupyterLab and under iteval-lab report alike.
+# notebooks/trial.ipynb reads this file, in JupyterLab, under iteval-lab report and under papermill alike.
 # Paths start from this folder. `iteval-lab validate --help` describes each option.
 format_version: 1
 

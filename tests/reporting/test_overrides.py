@@ -108,6 +108,11 @@ def test_a_misspelt_override_is_refused_and_a_parameter_of_the_users_is_not(run)
         run(CELL, injected(sede=2), LOAD)
 
 
+def test_overrides_that_land_above_the_cell_are_refused(run):
+    with pytest.raises(il.ItevalError, match="Papermill set seed above the cell"):
+        run("dose = 1", injected(dose=2, seed=7), SETUP, CELL, LOAD)
+
+
 OLD_LOAD = "from iteval_lab.reporting import Parameters\nparameters = Parameters.load()"
 AWKWARD = injected(seed=9, missing_codes={"age": [float("inf")]}, PAPERMILL_INPUT_PATH="trial.ipynb")
 
