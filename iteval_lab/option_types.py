@@ -12,8 +12,6 @@ from iteval_lab.errors import ItevalError, check_choice
 from iteval_lab.plain_yaml import ON_BACKSLASHES, parse_yaml
 
 _ESCAPED = re.compile("[\x00-\x1f\x85\u2028\u2029]")  # what \t, \n and the like become
-_BARE_COMMA = re.compile(r",(?!\s)(?!(?<=\d,)\d)")  # neither before a space, nor inside a number
-_PREFIX = re.compile(r"(label|code):", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,7 @@ class OptionType:
 
     def added_up(self, texts: Sequence[str], flag: str) -> Any:
         """The value that the repeats of a flag spell together, in a type that adds up."""
-        raise NotImplementedError
+        return list(texts)
 
 
 class Choice(OptionType):
@@ -113,21 +111,6 @@ class _Columns(OptionType):
     def added_up(self, texts: Sequence[str], flag: str) -> list[str]:
         names = [name for row in csv.reader(texts, skipinitialspace=True) for name in row if name]
         return list(dict.fromkeys(names))
-
-
-class _Values(OptionType):
-    """The reader takes each text whole if its column has that value, and otherwise parts it at every comma."""
-
-    def added_up(self, texts: Sequence[str], flag: str) -> list[str]:
-        return [value for text in texts for value in self._parted(text)]
-
-    def _parted(self, text: str) -> list[str]:
-        """In "none,mild, no help needed", the comma before a space belongs to a label, since the other has none."""
-        if ", " not in text:
-            return [text]
-        first, *others = _BARE_COMMA.split(text)
-        prefix = _PREFIX.match(first)
-        return [first, *(prefix[0] + other if prefix and not _PREFIX.match(other) else other for other in others)]
 
 
 class _Model(OptionType):
@@ -224,7 +207,7 @@ COUNT_OR_AUTO = _CountOrAuto("N", 'a whole number or "auto"', ("int", "str"))
 
 COLUMN = OptionType("C", "a column's name")
 COLUMNS = _Columns("A,B", "a list of columns", ("list", "str"))
-VALUES = _Values("V", "a value, or a list of values", ("list", "str"), adds_up=True)
+VALUES = OptionType("V", "a value, or a list of values", ("list", "str"), adds_up=True)
 
 VALUES_BY_COLUMN = _ByColumn("C=V", "{column: value or list}", each=VALUES)
 TEXT_BY_COLUMN = _ByColumn("C=TEXT", "{column: text}", each=TEXT)

@@ -27,6 +27,7 @@ def read(flags):
     "event",
     [
         "--event '0 - No symptoms,1 - No significant disability, despite symptoms,2 - Slight'",
+        "--event '0 - No symptoms, 1 - No significant disability, despite symptoms, 2 - Slight'",
         "--event '0 - No symptoms,2 - Slight' --event '1 - No significant disability, despite symptoms'",
     ],
 )
@@ -40,9 +41,6 @@ def test_a_label_may_hold_a_comma(event):
     [
         ("--subset '{land: NO}' --subset land=SE --subset '{land: [DK]}'", "subset", {"land": ["NO", "SE", "DK"]}),
         ("--recode '{a: {x: y}}' --recode a=v=w", "recode", {"a": {"x": "y", "v": "w"}}),
-        ("--event 'Yes, over 1,000 ml'", "event", ["Yes, over 1,000 ml"]),
-        ("--event 'dead, dependent'", "event", ["dead, dependent"]),
-        ("--event 'label:none,mild, no help'", "event", ["label:none", "label:mild, no help"]),
         ("--labels 'age=Age, in years'", "labels", {"age": "Age, in years"}),
         ("--outcome other", "outcome", "other"),
     ],
