@@ -92,7 +92,8 @@ def _described(choice: Choice, question: Question, instructions: Instructions) -
     if question.out_of is not None:
         text += ", of {:,} and {:,}".format(*question.out_of)
     if kept.status is not None:
-        text += f"; {by_arm(kept.status == EVENT)} events"
+        n_events = by_arm(kept.status == EVENT)
+        text += f"; {n_events} {'event' if n_events == '1' else 'events'}"
         if (kept.status == COMPETING).any():
             text += f"; {by_arm(kept.status == COMPETING)} competing"
     if kept.unknown is not None and (kept.unknown & kept.patients).any():

@@ -197,12 +197,12 @@ class Column:
         """The values, listed for a message."""
         return listing(sorted(self.with_code(spellings[0]) for spellings in self.categories(values).values()))
 
-    def tally(self, values: Sequence[int] | np.ndarray, keep: np.ndarray, most: int = 12) -> str:
+    def tally(self, values: Sequence[int] | np.ndarray, keep: np.ndarray) -> str:
         """Each value with its count among the rows kept, as in 'L (120), M (118)'."""
         counts = []
         for spellings in self.categories(np.intersect1d(values, self.present(keep))).values():
             counts.append(f"{self.with_code(spellings[0])} ({(self.holds(spellings) & keep).sum():,})")
-        return listing(sorted(counts), most)
+        return listing(sorted(counts))
 
     def first_of(self, rows: np.ndarray) -> str:
         """The first of some faulty rows, as in "row 7 has 'old' (and 2 other rows too)"."""

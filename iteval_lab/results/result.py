@@ -213,7 +213,7 @@ class Result:
         return [text for text in (*paragraphs, self.verdict[0]) if text]
 
     def __repr__(self) -> str:
-        parts = [fill(text, 100) for text in self._opening()]
+        parts = [fill(text, 100, break_on_hyphens=False) for text in self._opening()]
         parts += [repr(table) for table in self._filled(_SHOWN).values()]
         parts += [fill(note, 100) for note in self.notes]
         return "\n\n".join(parts)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reading.shortcuts import followed, patients, quietly, read, read_swiss, said, spoiled
+from reading.shortcuts import followed, message, offered, patients, quietly, read, read_swiss, said, spoiled
 
 import iteval_lab as il
 
@@ -34,10 +34,10 @@ def test_a_likely_identifier_is_pointed_out():
     assert "'pidnum' looks like an identifier" in said(read("gapped_id.csv", covariates=["pidnum"]))
 
 
-def test_rare_categories_come_with_a_merge_that_runs():
+def test_rare_categories_are_for_the_user_to_merge():
     frame = patients(200).assign(sex=lambda d: d.sex.mask(d.index < 3, "not said"))
-    (trial,) = followed(frame, "--covariates sex").values()
-    assert "has 2 categories" in said(trial) and "Rare" not in said(trial) and len(trial) == 200
+    assert "merging them" in message(frame, "--covariates sex") and not offered(frame, "--covariates sex")
+    assert "Rare" not in message(frame, "--covariates sex --recode 'sex=not said=F'")
 
 
 @pytest.mark.parametrize("seed", range(10))

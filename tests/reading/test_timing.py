@@ -74,9 +74,9 @@ def test_start_needs_a_time():
 COUNTS = {"outcome": "relapses", "time": "years", "horizon": 1.5}
 
 
-@pytest.mark.parametrize("most", [2, 10])
-def test_a_count_over_unequal_follow_up_is_not_supported_and_nothing_is_offered(most):
-    frame = field("counts.csv").assign(relapses=lambda d: d.relapses.clip(upper=most))
+@pytest.mark.parametrize("share", [1, 0.3])
+def test_a_count_over_unequal_follow_up_is_not_supported_and_nothing_is_offered(share):
+    frame = field("counts.csv").assign(relapses=lambda d: np.random.default_rng(0).binomial(d.relapses, share))
     with pytest.raises(il.ItevalError, match="count of events over unequal follow-up.*not supported") as refusal:
         read(frame, **COUNTS)
     assert not hints_in(refusal.value)
@@ -91,3 +91,8 @@ def test_codes_of_competing_events_are_no_count():
     assert "count of" not in said(
         read(frame, outcome="status", covariates=["x"], time="years", horizon=5, event=1, competing=2)
     )
+
+
+def test_a_code_for_the_end_of_the_trial_is_no_count():
+    frame = field("plain.csv").assign(status=lambda d: d.status.mask((d.status == 0) & (d.days > 700), 2))
+    assert "count of" not in said(read(frame, **TIMED, event=1))

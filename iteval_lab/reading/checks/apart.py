@@ -11,7 +11,6 @@ from iteval_lab.reading.data import Data
 from iteval_lab.reading.log import STANDS_APART, Log
 from iteval_lab.reading.outliers import standing_apart
 from iteval_lab.reading.question import Choice
-from iteval_lab.reading.recode import kept_as_they_are
 from iteval_lab.reading.variables import Variables
 from iteval_lab.trial import DOUBTFUL_OUTCOMES
 from iteval_lab.trial.follow_up import CENSORED
@@ -67,8 +66,10 @@ class _Check:
         return self._unconfirmed(column, np.isin(values, standing_apart(values[self.keep], low=low)))
 
     def _unconfirmed(self, column: Column, rows: np.ndarray) -> np.ndarray:
-        """Those of the rows whose value the user has not declared real, by recoding it to itself."""
-        real = [value for changes in entries(self.recode, column.name) for value in kept_as_they_are(changes)]
+        """Those of the rows whose value the user has not declared real, by recoding it or another to it."""
+        real = [
+            value for changes in entries(self.recode, column.name) for value in changes.values() if value is not None
+        ]
         return rows & self.keep & ~column.holds(column.matching_any(real))
 
     def refuse_impossible_dates(self, column: Column, days: np.ndarray) -> None:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from iteval_lab.errors import ItevalError, flag, listing, recoding
+from iteval_lab.errors import ItevalError, flag, listing
 from iteval_lab.reading import words
 from iteval_lab.reading.column import Column
 from iteval_lab.reading.log import COVARIATE, Log
@@ -74,10 +74,7 @@ def _remark_on_rare_categories(name: str, counts: pd.Series, log: Log) -> None:
     rare = counts.index[counts < _RARE]
     if not len(rare):
         return
-    remedy = "leaving the covariate out"
-    if len(counts) > max(2, len(rare)):
-        merged = "Other" if len(rare) > 1 else str(counts.idxmax())
-        remedy = f"merging them: {recoding(name, dict.fromkeys(map(str, rare[:12]), merged))}"
+    remedy = "merging them with others, by recode" if len(counts) > 2 else "leaving the covariate out"
     log.alert(
         COVARIATE,
         f"Rare categories of '{name}' have fewer than {_RARE} patients in an arm ({listing(rare)}), so their predicted"

@@ -20,6 +20,7 @@ from iteval_lab.trial import follow_up
 _LEVEL = 1e-4  # of the tests that only raise a question
 _FEW_EVENTS_USED = 0.2
 _MOST_STATUSES = 5
+_HIGHEST_COUNT = 0.1  # the share of patients who can have it
 
 
 def check_for_counts(data: Data, keep: np.ndarray, log: Log) -> None:
@@ -50,7 +51,7 @@ def _looks_like_a_count(outcome: Column, time: Column, keep: np.ndarray) -> bool
     counts = outcome.by_row(outcome.numbers)
     times = time.by_row(time.numbers)
     rows = keep & ~np.isnan(counts + times)
-    if len(np.unique(times[rows])) < 2 or not (counts[rows] == 0).any() or not counts[rows].any():
+    if len(np.unique(times[rows])) < 2 or (counts[rows] == counts[rows].max()).mean() > _HIGHEST_COUNT:
         return False
     # An event cuts the follow-up short, whereas a longer follow-up gathers more events.
     trend = spearmanr(counts[rows], times[rows], alternative="greater")

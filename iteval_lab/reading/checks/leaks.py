@@ -35,8 +35,7 @@ class _Target(NamedTuple):
 
     name: str
     values: np.ndarray
-    level: float
-    advice: str = ""
+    is_arm: bool = False
 
 
 def refuse_leaks(variables: Variables, arms: Arms, keep: np.ndarray, options: Options) -> None:
@@ -52,9 +51,9 @@ def refuse_leaks(variables: Variables, arms: Arms, keep: np.ndarray, options: Op
         y = target.values[keep]
         if len(np.unique(y[~np.isnan(y)])) < 2:
             continue
-        log_level = np.log(target.level / max(len(numbers), 1))
+        log_level = np.log((_LEVEL_FOR_ARM if target.is_arm else _LEVEL_FOR_OUTCOME) / max(len(numbers), 1))
         for name, x in numbers.items():
-            if _log_chance_of_gaps(y, x, units) < log_level:
+            if _log_chance_of_gaps(y, x, units, is_arm=target.is_arm) < log_level:
                 raise _refusal(f"Whether '{name}' is missing gives", target)
             if _log_chance_of_function(y, x, units, is_category=name in categorical) < log_level:
                 raise _refusal(f"Covariate '{name}' gives", target)
@@ -65,27 +64,25 @@ def refuse_leaks(variables: Variables, arms: Arms, keep: np.ndarray, options: Op
 
 
 def _targets(variables: Variables, arms: Arms, options: Options) -> Iterator[_Target]:
-    if_clustered = " If whole groups were randomised, and it describes the group, name those as cluster."
-    yield _Target(
-        "the arm", arms.treated.astype(float), _LEVEL_FOR_ARM, if_clustered if options.cluster is None else ""
-    )
+    yield _Target("the arm", arms.treated.astype(float), is_arm=True)
     outcome = f"the outcome '{options.outcome}'"
     if variables.times is None:
-        yield _Target(outcome, variables.y, _LEVEL_FOR_OUTCOME)
+        yield _Target(outcome, variables.y)
         return
     times = variables.times.values
     had_event = np.where(np.isnan(variables.y), np.nan, variables.y == EVENT)
-    yield _Target(outcome, had_event, _LEVEL_FOR_OUTCOME)
-    yield _Target(f"the time '{options.time}'", times, _LEVEL_FOR_OUTCOME)
+    yield _Target(outcome, had_event)
+    yield _Target(f"the time '{options.time}'", times)
     if isinstance(options.horizon, Real):
         by_horizon = np.where(times > options.horizon, 0, np.where(had_event == 1, 1, np.nan))
-        yield _Target(f"{outcome} at the horizon", by_horizon, _LEVEL_FOR_OUTCOME)
+        yield _Target(f"{outcome} at the horizon", by_horizon)
 
 
 def _refusal(who: str, target: _Target) -> ItevalError:
+    advice = " If it describes groups that were randomised whole, name those as cluster." if target.is_arm else ""
     return ItevalError(
         f"{who} away {target.name}, so every estimate would be wrong. Covariates must be measured before"
-        f" randomisation: leave out any that was not.{target.advice}"
+        f" randomisation: leave out any that was not.{advice}"
     )
 
 
@@ -111,11 +108,13 @@ def _log_orderings(y: np.ndarray) -> float:
     return gammaln(len(y) + 1) - gammaln(np.unique(y, return_counts=True)[1] + 1).sum()
 
 
-def _log_chance_of_gaps(y: np.ndarray, x: np.ndarray, units: np.ndarray | None) -> float:
+def _log_chance_of_gaps(y: np.ndarray, x: np.ndarray, units: np.ndarray | None, *, is_arm: bool) -> float:
     """The chance that a covariate is measured only where `y` has one value, if it is; else that of a certainty."""
     measured = ~np.isnan(x)
     seen = y[measured & ~np.isnan(y)]
     if measured.all() or not len(seen) or np.ptp(seen):
+        return 0.0
+    if not is_arm and measured[y == seen[0]].mean() < 0.75:  # a substudy of patients at low risk may have no events
         return 0.0
     rows = ~np.isnan(y) & _independent(y, measured, units)
     return _log_orderings(measured[rows & (y == seen[0])]) - _log_orderings(measured[rows])

@@ -42,9 +42,9 @@ _CODE_PAGES = {
     "cp850": "Western European, DOS",
     "latin_1": "Western European, ISO",
 }
-# The codes of punctuation, kana, Hangul, and each standard's first level of characters.
+# The codes of punctuation, pinyin, kana, Hangul, and each standard's first level of characters.
 _EVERYDAY = {
-    "gb18030": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+    "gb18030": rb"[\xa1\xa3\xa8\xb0-\xd7][\xa1-\xfe]",
     "cp949": rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]",
     "cp932": rb"[\x81-\x83\x88-\x98].",
     "cp950": rb"[\xa1\xa4-\xc6].",
@@ -170,7 +170,9 @@ def _guesses(sample: bytes) -> list[str]:
 def _fit(sample: bytes, encoding: str) -> float:
     """The share of the characters that are everyday ones, in an East Asian code page."""
     characters = {character for character in sample.decode(encoding, "ignore") if not character.isascii()}
-    n_everyday = sum(bool(re.fullmatch(_EVERYDAY[encoding], each.encode(encoding), re.DOTALL)) for each in characters)
+    n_everyday = sum(
+        bool(re.fullmatch(_EVERYDAY[encoding], each.encode(encoding, "ignore"), re.DOTALL)) for each in characters
+    )
     share = n_everyday / max(len(characters), 1)
     # All of Hangul lies among the everyday Chinese codes, but Chinese text soon leaves Hangul's range.
     if encoding == "cp949" and share == 1 and len(characters) >= 6:

@@ -114,3 +114,8 @@ def test_too_few_values_show_nothing(values):
 def test_a_clean_trial_of_each_kind_passes_quietly(seed):
     frame, options = clean_trial(seed)
     assert what_is_said(lambda: il.read_trial(frame, **options)) == "quietly"
+
+
+def test_a_value_that_the_user_gave_by_recode_is_real():
+    frame = patients(200).assign(weight=lambda d: d.weight.astype(object).mask(d.index < 9, "dead"))
+    assert quietly(frame, outcome="weight", recode={"weight": {"dead": -100}}).y.min() == -100

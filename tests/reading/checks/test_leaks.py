@@ -102,3 +102,8 @@ def test_a_trait_of_clusters_counts_once_for_each():
     with pytest.raises(il.ItevalError, match="'urban' gives away the arm.*name those as cluster"):
         read(frame, **options)
     assert read(frame, **options, cluster="practice").design.n_units == 8
+
+
+def test_a_substudy_without_events_is_no_leak():
+    frame = patients(600).assign(dead=lambda d: d.index < 40, x=lambda d: d.weight.where(d.index >= 300))
+    assert len(read(frame, covariates=["age", "x"], missing="keep")) == 600
