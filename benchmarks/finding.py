@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from benchmarks.finding_runs import QUICKER_TEMPLATE, TEMPLATE, Cell
+from benchmarks.hard_populations import Lossy, Sparse
 from benchmarks.populations import Population
 from iteval_lab.running.runner import Runner
 from iteval_lab.table import Table
@@ -31,6 +32,7 @@ SOME_ARE_HARMED = [
     Cell(Population("common", "strong", "censored"), 1000, ("Cox",)),
     Cell(Population("common", "strong", "restricted mean"), 1000, GLM),
     Cell(Population("common", "strong", "competing"), 1000, GLM),
+    Cell(Lossy("strong", "missing outcomes", 30), 1000, GLM),
 ]
 NOBODY_IS_HARMED = [
     Cell(Population("common", "half"), 1000, second_seed=True),
@@ -40,6 +42,7 @@ NOBODY_IS_HARMED = [
     Cell(Population("normal", "half", "unequal clusters"), 1200, GLM),
     Cell(Population("common", "half", "censored"), 2000, ("Cox",)),
     Cell(Population("common", "strong", "lethal"), 2000, GLM),
+    Cell(Sparse(0.1, 0.05, risk="one odds ratio"), 3000, GLM),
 ]
 NO_VARIATION = [
     Cell(Population("common", "absent"), 600),
@@ -54,6 +57,14 @@ NO_VARIATION = [
     Cell(Population("common", "absent", "censored"), 600, ("Cox",)),
     Cell(Population("common", "absent", "restricted mean"), 600, QUICKER_TEMPLATE),
     Cell(Population("common", "absent", "competing"), 600, QUICKER_TEMPLATE),
+    Cell(Sparse(0.1, 0.05), 2000, QUICKER_TEMPLATE),
+    Cell(Sparse(0.04, 0.02), 3000, GLM),
+    Cell(Sparse(0.1, 0.05, "20 levels"), 2000, GLM),
+    Cell(Sparse(0.05, 0.01, "eight flags"), 2000, GLM),
+    Cell(Sparse(0.1, 0.05, risk="one difference"), 2000, GLM),
+    Cell(Sparse(0.1, 0.05, design="restricted mean"), 2000, GLM),
+    Cell(Lossy("absent", "missing outcomes", 30), 500, GLM),
+    Cell(Lossy("absent", "censored", 25), 500, GLM),
 ]
 SECTIONS = {
     "The effect varies, and some are harmed": SOME_ARE_HARMED,
@@ -76,10 +87,7 @@ def label(cell: Cell) -> str:
     population = cell.population
     if population is None:
         return "the stand-in for IST-3, 3,035"
-    parts = [population.outcome, population.effect]
-    if population.design != "simple":
-        parts.append(population.design)
-    parts.append(f"{cell.n:,}")
+    parts = [population.name, f"{cell.n:,}"]
     if cell.model_names == QUICKER_TEMPLATE:
         return f"{', '.join(parts)}; 100 trees"
     if cell.model_names != TEMPLATE:
@@ -92,17 +100,16 @@ def _share(words: pd.Series | None, *wanted: str) -> str:
 
 
 def findings(runs: Runs) -> Table:
-    """How often each thing is said: by release 2's rule and by today's, on the same trials and folds."""
+    """How often each thing is said, from cross-validation and from a second trial."""
     rows = []
     for heading, cells in SECTIONS.items():
         rows.append([heading])
         for cell in (cell for cell in cells if cell in runs):
-            rules = [runs[cell].get(column) for column in ("release 2", "word", "external")]
+            rules = [runs[cell].get(column) for column in ("word", "external")]
             helps = [_share(words, "helps") for words in rules]
             varies = [_share(words, "helps", "varies") for words in rules]
             rows.append([label(cell), *helps, *varies])
-    header = ["Outcome, effect, design, patients; models", "Helps: 0.1.0", "now", "external"]
-    header += ["Varies or helps: 0.1.0", "now", "external"]
+    header = ["Outcome, effect, design, patients; models", "Helps: CV", "external", "Varies or helps: CV", "external"]
     words = pd.concat([trials.word for trials in runs.values()])
     note = f"{(words == 'untested').sum()} of {len(words):,} cross-validated trials got no verdict."
     return Table("What is said", header, rows, [note], synthetic=True)
@@ -120,6 +127,43 @@ def coverage(runs: Runs) -> Table:
     return Table("Coverage of 95% intervals", header, rows, synthetic=True)
 
 
+def upper_limits(runs: Runs) -> Table:
+    """Where personalising was not shown to help: how often the verdict's sentence on the most to gain is wrong."""
+    rows = []
+    for heading, cells in SECTIONS.items():
+        trials = pd.concat([runs[cell] for cell in cells if cell in runs]).dropna(subset="did worse")
+        rows.append([heading, *_on_upper_limits(trials)])
+    no_effect = [trials for cell, trials in runs.items() if getattr(cell.population, "effect", "") == "absent"]
+    rows.append(["Of those, with no effect at all", *_on_upper_limits(pd.concat(no_effect).dropna(subset="did worse"))])
+    header = ["", "Trials", "'Did worse' is said", "The limit holds for the final models"]
+    return Table("The most that the models gain", header, rows, synthetic=True)
+
+
+def _on_upper_limits(trials: pd.DataFrame) -> list[str]:
+    shares = [f"{trials[column].astype(float).mean():.1%}" for column in ("did worse", "ceiling holds")]
+    return [f"{len(trials):,}", *shares]
+
+
+def lower_limits(runs: Runs) -> Table:
+    """Where personalising was rightly said to help: how far the smaller gain is overstated, by the study's power."""
+    findings = []
+    for cell in (cell for cell in SOME_ARE_HARMED if cell in runs and "gain" in runs[cell]):
+        power = "under 30%" if (runs[cell].word == "helps").mean() < 0.3 else "30% or more"
+        findings.append(runs[cell].dropna(subset="gain").assign(power=power))
+    rows = []
+    for (power, just_passed), found in pd.concat(findings).groupby(["power", "just passed"]):
+        rows.append(
+            [
+                f"{power}; {'only just passed' if just_passed else 'passed clearly'}",
+                f"{len(found):,}",
+                f"{found['lower limits hold'].astype(float).mean():.1%}",
+                f"{(found.gain / found['true gain'].clip(lower=1e-9)).median():.2f}",
+            ]
+        )
+    header = ["Power; the test", "Findings", "Both limits hold for the final model", "Estimate over truth, median"]
+    return Table("The gains behind 'helps'", header, rows, synthetic=True)
+
+
 def seeds(runs: Runs) -> Table:
     """How often two seeds give different findings, and how often the first then said that it was borderline."""
     rows = []
@@ -129,18 +173,17 @@ def seeds(runs: Runs) -> Table:
             rows.append(
                 [
                     label(cell),
-                    f"{(trials['release 2'] != trials['second release 2']).mean():.1%}",
                     f"{differ.mean():.1%}",
                     f"{trials.borderline[differ].sum()} of {differ.sum()}",
                     f"{trials.borderline.mean():.1%}",
                     f"{trials.repeats.mean():.1f}",
                 ]
             )
-    header = ["", "Differ: 0.1.0", "now", "Of those, called borderline", "Called borderline", "Mean repeats"]
+    header = ["", "Findings differ", "Of those, called borderline", "Called borderline", "Mean repeats"]
     return Table("Two seeds on the same trial", header, rows, synthetic=True)
 
 
 if __name__ == "__main__":
     all_runs = run(CELLS, int(sys.argv[1]) if sys.argv[1:] else 200)
-    for table in (findings(all_runs), coverage(all_runs), seeds(all_runs)):
-        print(table.to_markdown())
+    for table in (findings, seeds, lower_limits, upper_limits, coverage):
+        print(table(all_runs).to_markdown())

@@ -12,21 +12,21 @@ import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
 import iteval_lab as il
+from benchmarks.hard_populations import Lossy, Sparse
 from benchmarks.populations import Population, TrueRisks
 from iteval_lab.inference.centring import centred_within
 from iteval_lab.inference.estimate import Estimate
-from iteval_lab.inference.finding import HELPS, LEVEL, NO_EVIDENCE, VARIES, Finding
+from iteval_lab.inference.finding import HELPS, Finding, has_only_just_passed, most_to_gain
 from iteval_lab.inference.folds import pool_as_one_sample
-from iteval_lab.inference.influence import Linearised
 from iteval_lab.measures.case import Case
-from iteval_lab.measures.register import GAINS, MEASURES
+from iteval_lab.measures.register import GAINS
 from iteval_lab.results.rows import Key, Row
 from iteval_lab.running.runner import stream
-from iteval_lab.validation.cross_validation import USUAL_REPEATS, VALIDATION, CrossValidation
+from iteval_lab.validation.cross_validation import VALIDATION, CrossValidation
 from iteval_lab.validation.decision import finding_of
 from iteval_lab.validation.development import Development
 from iteval_lab.validation.held_out import average_case, evidence_computations
-from iteval_lab.validation.intervals import rows_of, wald_row, with_derived
+from iteval_lab.validation.intervals import rows_of, with_derived
 from iteval_lab.validation.record import Record
 from iteval_lab.validation.scoring import score
 
@@ -97,55 +97,11 @@ def true_values(case: Case, true_benefit: np.ndarray) -> dict[str, Estimate]:
     }
 
 
-def _plain_slope(case: Case) -> Estimate:
-    """The slope as release 2 had it: across sites, and with no allowance for leverage."""
-    if isinstance(case.predictions, il.ItevalError) or not np.ptp(case.benefit):
-        return Estimate(np.nan)
-    x = case.benefit - case.benefit.mean()
-    scores = case.scores.values - case.scores.values.mean()
-    share = x / (x @ x)
-    slope = share @ scores
-    statistic = Linearised(slope, share * (scores - slope * x), share * case.scores.weighted, x @ x)
-    return statistic.estimate(case.trial.design)
-
-
-def _plain_gain(case: Case, other_rule: float) -> Estimate:
-    """A gain as release 2 had it, with no allowance for the sizes of clusters."""
-    if isinstance(case.predictions, il.ItevalError):
-        return Estimate(np.nan)
-    change = (case.benefit > 0) - other_rule
-    gains = change * case.scores.values
-    n = len(gains)
-    statistic = Linearised(gains.mean(), (gains - gains.mean()) / n, change * case.scores.weighted / n, n)
-    return statistic.estimate(case.trial.design)
-
-
-def release_2_word(trial: il.Trial, run: CrossValidated) -> str:
-    """Release 2's rule on three repeats: some model's slope, and then its gains, pass at 5% over the models' number."""
-    folds = run.folds[: N_FOLDS * USUAL_REPEATS]
-    level = LEVEL / len(folds[0])
-
-    def passes(measure: str, estimates: list[Estimate]) -> bool:
-        pooled = MEASURES[measure].pool(estimates, N_FOLDS).estimate
-        return wald_row(Key("", VALIDATION, measure), pooled, trial).wald.p_value < level
-
-    word = NO_EVIDENCE
-    for model in folds[0]:
-        cases = [fold[model] for fold in folds]
-        if passes("benefit_slope", [_plain_slope(case) for case in cases]):
-            over_all = passes("gain_vs_treat_all", [_plain_gain(case, 1.0) for case in cases])
-            over_none = passes("gain_vs_treat_none", [_plain_gain(case, 0.0) for case in cases])
-            if over_all and over_none:
-                return HELPS
-            word = VARIES
-    return word
-
-
 @dataclass(frozen=True)
 class Cell:
     """One row of the study. Without a population, its trials are the stand-in for IST-3 under different seeds."""
 
-    population: Population | None
+    population: Population | Sparse | Lossy | None
     n: int = 0
     model_names: tuple[str, ...] = TEMPLATE
     n_repeats: int | None = field(default=None, kw_only=True)  # None for as many as settle the finding
@@ -157,6 +113,8 @@ class Cell:
         population = self.population
         if population is None:
             return "stand-in"
+        if not isinstance(population, Population):
+            return f"{population.name}, {self.n}"
         return f"{population.outcome}, {population.effect}, {population.design}, {self.n}, {population.n_covariates}"
 
     def models(self) -> dict[str, il.Model]:
@@ -165,7 +123,7 @@ class Cell:
 
     def identity(self) -> object:
         """All that a trial's results depend on."""
-        return ["finding", self.trials, self.model_names, self.n_repeats, self.second_seed, SEED]
+        return ["finding and limits", self.trials, self.model_names, self.n_repeats, self.second_seed, SEED]
 
     def __call__(self, number: int) -> dict[str, object]:
         """What is said of one trial, and whether each interval covers."""
@@ -180,17 +138,18 @@ class Cell:
             run = cross_validate(models, trial, seed, self.n_repeats)
             said = {
                 "word": run.finding.word,
-                "release 2": release_2_word(trial, run),
                 "borderline": run.finding.is_borderline,
                 "repeats": len(run.folds) // N_FOLDS,
             }
             if self.second_seed:
-                again = cross_validate(models, trial, other_seed, self.n_repeats)
-                said["second word"] = again.finding.word
-                said["second release 2"] = release_2_word(trial, again)
+                said["second word"] = cross_validate(models, trial, other_seed, self.n_repeats).finding.word
             if truth is not None:
                 said |= _coverage(run, trial, truth)
-                said["external"] = _external_word(models, trial, self.population(self.n, rng)[0], external_seed)
+                new, new_truth = self.population(self.n, rng)
+                refits = Development(models, trial).refits(trial, new, external_seed)
+                final = {refit.name: held_out_case(new, refit.predictions) for refit in refits}
+                said["external"] = _external_word(final, new)
+                said |= _limits(run, final | average_case(final), new_truth)
         return said
 
 
@@ -212,9 +171,31 @@ def _coverage(run: CrossValidated, trial: il.Trial, truth: il.Predictions) -> di
     return covered
 
 
-def _external_word(models: Mapping[str, il.Model], trial: il.Trial, new: il.Trial, seed: int) -> str:
+def _limits(run: CrossValidated, final: Mapping[str, Case], truth: il.Predictions) -> dict[str, object]:
+    """Whether the limits that the verdict states hold for the models of the whole trial, in new patients."""
+    if not all(isinstance(case.predictions, il.Predictions) for case in final.values()):
+        return {}
+    gains = {model: [run.rows[Key(model, VALIDATION, gain)].wald for gain in GAINS] for model in final}
+    true_gains = {}
+    for model, case in final.items():
+        true = true_values(case, case.sign * truth.effect)
+        true_gains[model] = [true[gain].value for gain in GAINS]
+
+    if run.finding.word == HELPS:
+        best = run.finding.helping[0]
+        limits = [gain.lower_limit(run.finding.levels[best]) for gain in gains[best]]
+        return {
+            "just passed": has_only_just_passed(gains[best]),
+            "lower limits hold": bool(np.all(np.less_equal(limits, true_gains[best]))),
+            "gain": min(gain.value for gain in gains[best]),
+            "true gain": min(true_gains[best]),
+        }
+    ceiling = most_to_gain(list(gains.values()), VALIDATION)
+    most = max(true[ceiling.rule] for true in true_gains.values())
+    return {"did worse": bool(ceiling.limit <= 0), "ceiling holds": bool(most <= ceiling.limit)}
+
+
+def _external_word(cases: dict[str, Case], new: il.Trial) -> str:
     """The finding when the models of the whole trial are validated in a second one."""
-    refits = Development(models, trial).refits(trial, new, seed)
-    cases = {refit.name: held_out_case(new, refit.predictions) for refit in refits}
     record = evidence_alone("external", cases, new.has_competing_events)
-    return finding_of("external", with_derived(rows_of(record, new), [], new), new, models).word
+    return finding_of("external", with_derived(rows_of(record, new), [], new), new, cases).word

@@ -54,6 +54,11 @@ class Population:
     n_covariates: int = 3
 
     @property
+    def name(self) -> str:
+        """The population in a few words."""
+        return ", ".join(part for part in (self.outcome, self.effect, self.design) if part != "simple")
+
+    @property
     def is_continuous(self) -> bool:
         """Whether the outcome is a measurement."""
         return self.outcome in ("normal", "skewed")
@@ -109,14 +114,14 @@ class Population:
         else:
             y = special.ndtr(latent) < expected
         if self.design == "restricted mean":
-            truth = il.Predictions(_restricted_mean(truth.g0), _restricted_mean(truth.g1))
+            truth = il.Predictions(restricted_mean(truth.g0), restricted_mean(truth.g1))
         return il.Trial(y, arm, covariates, outcome_is="bad", about=SYNTHETIC, **design), truth
 
     def _follow_up(
         self, truth: il.Predictions, arm: np.ndarray, latent: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, dict]:
         """Each patient's status, and the arguments for a time to event with a horizon of 1."""
-        event_time = _exponential_time(latent, np.where(arm, truth.g1, truth.g0))
+        event_time = exponential_time(latent, np.where(arm, truth.g1, truth.g0))
         loss_time = rng.exponential(1 / _LOSS_RATES[arm])
         status = np.ones(len(arm))
         if self.design == "competing":
@@ -124,7 +129,7 @@ class Population:
             event_time = np.where(competes, rng.random(len(arm)), event_time)
             status[competes] = 2
         if self.design == "lethal":
-            untreated_time = _exponential_time(latent, truth.g0)
+            untreated_time = exponential_time(latent, truth.g0)
             prevented = (event_time > 1) & (untreated_time <= 1)
             event_time = np.where(prevented, untreated_time, event_time)
             status[prevented] = 2
@@ -141,12 +146,12 @@ class Population:
         return Population(self.outcome, self.effect, n_covariates=self.n_covariates)
 
 
-def _exponential_time(latent: np.ndarray, risk: np.ndarray) -> np.ndarray:
+def exponential_time(latent: np.ndarray, risk: np.ndarray) -> np.ndarray:
     """An exponential time that is below 1 with this risk."""
     return special.log_ndtr(-latent) / np.log1p(-risk)
 
 
-def _restricted_mean(risk: np.ndarray) -> np.ndarray:
+def restricted_mean(risk: np.ndarray) -> np.ndarray:
     """The mean of such a time, restricted to 1."""
     return risk / -np.log1p(-risk)
 

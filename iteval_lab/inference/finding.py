@@ -7,10 +7,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from iteval_lab.inference.estimate import Estimate
-from iteval_lab.inference.folds import Pooled
-from iteval_lab.inference.heterogeneity import cauchy_combination
+from iteval_lab.inference.folds import Pooled, allowing_for_correlation
+from iteval_lab.inference.heterogeneity import Direction, Tested, cauchy_combination
 
 HELPS = "helps"
 VARIES = "varies"
@@ -22,6 +23,7 @@ _LEVEL_OF_AVERAGE = 0.04  # the models share the rest
 _FEWEST_FOR_AVERAGE = 3  # the median of two is their mean, which one poor model spoils
 _NEAR = 0.2  # standard errors: a finding that would turn if the estimates moved so far is borderline
 _MONTE_CARLO_ERRORS = 2.5  # likewise, for how far other folds might move them
+_CLEARLY = 0.001  # a gain with a larger one-sided p-value has only just passed
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Finding:
         helping: Those whose rule was shown to help, the average first.
         is_unsettled: Whether other folds might give another word.
         is_borderline: Whether other folds, or slightly other data, might.
+        strongest: Of the tests that the first question combined in cross-validation, that with the smallest p-value.
     """
 
     word: str = UNTESTED
@@ -58,6 +61,7 @@ class Finding:
     helping: tuple[str, ...] = ()
     is_unsettled: bool = False
     is_borderline: bool = False
+    strongest: Tested | None = None
 
     @property
     def varies(self) -> bool:
@@ -73,13 +77,13 @@ class Questions:
         validation: "external" or "cross_validated".
         evidence: That of each model, and of the average if there are several.
         average: The label of the average; None with one model.
-        covariate_p_values: The tests that use no model. Only cross-validation needs them.
+        covariate_tests: The tests that use no model. Only cross-validation needs them.
     """
 
     validation: str
     evidence: Mapping[str, Evidence]
     average: str | None
-    covariate_p_values: Sequence[float] = ()
+    covariate_tests: Sequence[Tested] = ()
 
     @property
     def _models(self) -> list[str]:
@@ -94,6 +98,7 @@ class Questions:
             finding,
             is_unsettled=self._turns(finding, _Nudge(monte_carlo_errors=_MONTE_CARLO_ERRORS)),
             is_borderline=self._turns(finding, _Nudge(monte_carlo_errors=_MONTE_CARLO_ERRORS, standard_errors=_NEAR)),
+            strongest=self._strongest(),
         )
 
     def _turns(self, finding: Finding, nudge: "_Nudge") -> bool:
@@ -113,11 +118,19 @@ class Questions:
             # The models are fixed, so the tests of their slopes are exact. Bonferroni allows for their number.
             p_values = self._slope_tests(self._models, nudge)
             return min(1.0, min(p_values) * len(self._models)) if p_values else math.nan
-        # Cross-validated slopes are noisy, so tests of the whole trial join them. The slope lets a model find what
-        # those cannot.
-        p_values = [nudge.p_value(p_value) for p_value in self.covariate_p_values]
-        p_values += self._slope_tests([self.average or self._models[0]], nudge)
+        p_values = [test.p_value for test in self._six_tests(nudge)]
         return cauchy_combination(p_values) if p_values else math.nan
+
+    def _six_tests(self, nudge: "_Nudge") -> list[Tested]:
+        """Cross-validated slopes are noisy, so tests of the whole trial join them. A model may find what those cannot."""
+        tests = [test._replace(p_value=nudge.p_value(test.p_value)) for test in self.covariate_tests]
+        slope_tests = self._slope_tests([self.average or self._models[0]], nudge)
+        return tests + [Tested(Direction.PREDICTED_BENEFIT, p_value) for p_value in slope_tests]
+
+    def _strongest(self) -> Tested | None:
+        if self.validation == "external":
+            return None
+        return min(self._six_tests(_Nudge()), key=lambda test: test.p_value, default=None)
 
     def _slope_tests(self, names: Sequence[str], nudge: "_Nudge") -> list[float]:
         """The p-values of those of these slopes that exist and can be trusted."""
@@ -135,6 +148,33 @@ class Questions:
         """The second question. Every gain must pass, so their number needs no correction."""
         gains = self.evidence[name].gains
         return bool(gains) and all(nudge.estimate(gain).p_value < level for gain in gains)
+
+
+def has_only_just_passed(gains: Sequence[Estimate]) -> bool:
+    """Whether gains that passed their tests did so narrowly. Luck then helped, and they are probably overstated."""
+    return any(gain.p_value > _CLEARLY for gain in gains)
+
+
+class Ceiling(NamedTuple):
+    """The position of the better simple rule among the gains, and the most that any model gains over it."""
+
+    rule: int
+    limit: float
+
+
+def most_to_gain(gains_of_models: Sequence[Sequence[Estimate]], validation: str) -> Ceiling:
+    """The highest upper 95% limit of any model's gain over the better simple rule.
+
+    That rule is the one over which the models gain less. Choosing it picks the gain that erred downwards, and the
+    folds err downwards together: a lucky fold teaches the others' rules what is not so. So the limit allows for their
+    correlation, which the gains' own intervals do not.
+    """
+    by_rule = list(zip(*gains_of_models, strict=True))
+    rule = min(range(len(by_rule)), key=lambda position: sum(gain.value for gain in by_rule[position]))
+    gains = by_rule[rule]
+    if validation == "cross_validated":
+        gains = tuple(map(allowing_for_correlation, gains))
+    return Ceiling(rule, max(gain.interval().upper for gain in gains))
 
 
 @dataclass(frozen=True)

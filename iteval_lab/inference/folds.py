@@ -54,7 +54,12 @@ def pool_as_one_sample(folds: Sequence[Estimate], n_folds: int) -> Pooled:
 def pool_by_information(folds: Sequence[Estimate], n_folds: int) -> Pooled:
     """As `pool_as_one_sample`, with the allowance for the folds' correlation."""
     estimate, mc_se = pool_as_one_sample(folds, n_folds)
-    return Pooled(replace(estimate, se=math.sqrt(CORRELATED) * estimate.se), mc_se)
+    return Pooled(allowing_for_correlation(estimate), mc_se)
+
+
+def allowing_for_correlation(estimate: Estimate) -> Estimate:
+    """An estimate that was pooled over folds as if they were independent, with the error of correlated ones."""
+    return replace(estimate, se=math.sqrt(CORRELATED) * estimate.se)
 
 
 def standard_error_of_mean(standard_errors: np.ndarray, n_folds: int) -> float:

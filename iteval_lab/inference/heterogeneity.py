@@ -7,80 +7,79 @@ prediction is poor. With sites, patients are compared within them.
 
 import math
 from collections.abc import Sequence
+from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
-from scipy.stats import rankdata
+from scipy.special import chdtrc
 
+from iteval_lab.inference.blind_prediction import blind_prediction, normal_scores, varying_scores
 from iteval_lab.inference.centring import centred_within
-from iteval_lab.irls import regress
 from iteval_lab.trial import Trial
+from iteval_lab.trial.design import unit_sums
 
-_N_FOLDS = 10
 _FEWEST_VALUES = 5  # a covariate with fewer is not tested for curvature
 _LARGEST_P = 0.99  # in Cauchy's rule, a p-value near 1 would outweigh any evidence
 
 
-def covariate_tests(trial: Trial) -> list[float]:
-    """The p-values of up to five tests that the absolute effect is the same for everyone. None depends on a seed.
+class Direction(Enum):
+    """What each of the six tests looks along. The last is that of the models, in `inference/finding.py`."""
 
-    They look along baseline risk; along risk and its square; along all the covariates together; along the best single
-    covariate; and along the best continuous covariate with its square.
-    """
-    varying = [column for column in trial.matrix.T if np.ptp(column) > 0]
-    if not varying:
+    RISK = 1
+    CURVED_RISK = 2
+    ALL_COVARIATES = 3
+    ONE_COVARIATE = 4
+    ONE_CURVED_COVARIATE = 5
+    PREDICTED_BENEFIT = 6
+
+
+class Tested(NamedTuple):
+    """One test's direction and p-value, and the covariate if it looked along a single one."""
+
+    direction: Direction
+    p_value: float
+    covariate: str = ""
+
+
+def covariate_tests(trial: Trial) -> list[Tested]:
+    """Up to five tests that the absolute effect is the same for everyone. None depends on a seed."""
+    names, covariates = varying_scores(trial)
+    if not names:
         return []
-    # Normal scores keep a few extreme values of a skewed covariate from deciding a test.
-    covariates = np.array([_normal_scores(column) for column in varying])
-    predicted = _cross_fitted_outcome(trial, covariates)
-    risk = _normal_scores(predicted)
+    predicted = blind_prediction(trial, covariates)
+    risk = normal_scores(predicted)
     test = _ScoreTest(trial, predicted, precision=np.ones(len(trial)))
 
-    p_values = [
-        _along_risk(trial, predicted, risk),
-        test.p_value([risk, risk**2]),
-        test.p_value(list(covariates)),
-        _best_of([test.p_value([covariate]) for covariate in covariates]),
+    straight = []
+    curved = []
+    for name, covariate in zip(names, covariates, strict=True):
+        straight.append(Tested(Direction.ONE_COVARIATE, test.p_value([covariate]), name))
+        if len(np.unique(covariate)) >= _FEWEST_VALUES:
+            curved.append(Tested(Direction.ONE_CURVED_COVARIATE, test.p_value([covariate, covariate**2]), name))
+    tests = [
+        Tested(Direction.RISK, _along_risk(trial, predicted, risk)),
+        Tested(Direction.CURVED_RISK, test.p_value([risk, risk**2])),
+        Tested(Direction.ALL_COVARIATES, test.p_value(list(covariates))),
+        _best_of(straight),
     ]
-    continuous = [covariate for covariate in covariates if len(np.unique(covariate)) >= _FEWEST_VALUES]
-    if continuous:
-        p_values.append(_best_of([test.p_value([covariate, covariate**2]) for covariate in continuous]))
-    return p_values
+    if curved:
+        tests.append(_best_of(curved))
+    return tests
 
 
 def cauchy_combination(p_values: Sequence[float]) -> float:
-    """One p-value from several, by Cauchy's rule. For small p it holds however the tests are correlated."""
+    """One p-value from several (Liu and Xie, JASA 2020). For small p it holds however the tests are correlated."""
     capped = np.clip(p_values, 1e-300, _LARGEST_P)
     statistic = float(np.mean(1 / np.tan(math.pi * capped)))
     return math.atan2(1, statistic) / math.pi
 
 
-def _normal_scores(values: np.ndarray) -> np.ndarray:
-    scores = ndtri((rankdata(values) - 0.5) / len(values))
-    return (scores - scores.mean()) / (scores.std() or 1.0)
-
-
-def _best_of(p_values: Sequence[float]) -> float:
-    """The smallest p-value, with Šidák's correction for their number."""
-    smallest = min(p_values)
-    if smallest == 1:
-        return 1.0
-    return -math.expm1(len(p_values) * math.log1p(-smallest))
-
-
-def _cross_fitted_outcome(trial: Trial, covariates: np.ndarray) -> np.ndarray:
-    """Each patient's outcome as predicted from the covariates of other patients, blind to the arm."""
-    terms = np.column_stack([np.ones(len(trial)), *covariates])
-    # A slight ridge penalty gives a finite fit under separation, or with more covariates than patients.
-    penalty = np.diag([1e-6, *np.ones(len(covariates))])
-    predicted = np.empty(len(trial))
-    for fold in trial.design.folds(np.random.default_rng(0), _N_FOLDS):
-        others = np.delete(np.arange(len(trial)), fold)
-        fit = regress(
-            terms[others], trial.y[others], family=trial.kind.family, weights=trial.weights[others], penalty=penalty
-        )
-        predicted[fold] = trial.kind.inverse(terms[fold] @ fit.coef)
-    return predicted
+def _best_of(tests: Sequence[Tested]) -> Tested:
+    """The test with the smallest p-value, with Šidák's correction for their number."""
+    best = min(tests, key=lambda test: test.p_value)
+    if best.p_value == 1:
+        return best
+    return best._replace(p_value=-math.expm1(len(tests) * math.log1p(-best.p_value)))
 
 
 def _along_risk(trial: Trial, predicted: np.ndarray, risk: np.ndarray) -> float:
@@ -96,42 +95,97 @@ def _along_risk(trial: Trial, predicted: np.ndarray, risk: np.ndarray) -> float:
 
 
 class _ScoreTest:
-    """Robust score tests of the products of treatment with given directions."""
+    """Score tests of the products of treatment with given directions.
+
+    A score has a sandwich variance, from each patient's own residual. But where most patients share one outcome, as
+    with any event, a small group may hold no other. It then has almost no residuals, and its effect of 0 would seem to
+    differ surely from everyone else's. So there the variance is also worked out from the residual that is expected of
+    each patient, and the larger p-value counts.
+
+    The weights are taken as known. The credit for having estimated them is too large with many covariates.
+    """
 
     def __init__(self, trial: Trial, predicted: np.ndarray, precision: np.ndarray) -> None:
         design = trial.design
-        self._design = design
+        self._units = design.units
         self._weights = trial.weights * precision
         # Centring within each arm of each site removes the overall effect, and all that differs between sites.
         self._cells = trial.treatment if design.sites is None else 2 * design.sites.codes + trial.treatment
-        centred_arm = trial.treatment - trial.treatment.mean()
-        self._scores = self._weights * centred_arm * centred_within(trial.y - predicted, self._cells, self._weights)
+        residuals = centred_within(trial.y - predicted, self._cells, self._weights)
+        factors = self._weights * (trial.treatment - trial.treatment.mean())
+        self._scores = factors * residuals
 
-        units = np.arange(len(trial)) if design.units is None else design.units
-        known = trial.weights > 0
-        cells_of_units = np.unique([self._cells[known], units[known]], axis=1)[0]
-        n_units = np.bincount(cells_of_units, minlength=self._cells.max() + 1)[self._cells]
-        self._small_sample_factor = np.sqrt(n_units / np.maximum(n_units - 1, 1))
+        factors = factors * _small_sample_factors(trial, self._cells)
+        self._observed_errors = factors * residuals
+        self._expected_errors = None
+        if _most_share_one_outcome(trial):
+            self._expected_errors = factors * np.sqrt(_expected_squares(trial, predicted, residuals))
 
     def p_value(self, directions: Sequence[np.ndarray]) -> float:
         """The chi-squared test that the effect changes along none of these directions."""
-        scores = []
-        influences = []
+        within_cells = []
         for direction in directions:
             centred = centred_within(direction, self._cells, self._weights)
-            if np.abs(centred).max() <= 1e-9 * np.abs(direction).max():
-                continue  # a covariate of the site cannot differ within it
-            terms = centred * self._scores
-            enlarged = terms * self._small_sample_factor
-            scores.append(terms.sum())
-            influences.append(self._design.influence(enlarged, enlarged))
-        if not scores or not np.isfinite(influences).all():
+            if np.abs(centred).max() > 1e-9 * np.abs(direction).max():  # a covariate of the site cannot differ in it
+                within_cells.append(centred)
+        if not within_cells:
             return 1.0
+        h = np.array(within_cells)
+        scores = h @ self._scores
+        by_sandwich = _chi_squared_p(scores, unit_sums(h * self._observed_errors, self._units))
+        if self._expected_errors is None:
+            return by_sandwich
+        return max(by_sandwich, _chi_squared_p(scores, h * self._expected_errors))
 
-        eigenvalues, eigenvectors = np.linalg.eigh(np.array(influences) @ np.array(influences).T)
-        independent = eigenvalues > 1e-9 * eigenvalues.max()
-        if not independent.any():
-            return 1.0
-        rotated = np.array(scores) @ eigenvectors[:, independent]
-        statistic = np.sum(rotated**2 / eigenvalues[independent])
-        return float(chdtrc(independent.sum(), statistic))
+
+def _most_share_one_outcome(trial: Trial) -> bool:
+    """True of any binary outcome; and of a restricted mean time, a cost or a count, where most are spared the event."""
+    _, counts = np.unique(trial.y[trial.known], return_counts=True)
+    return bool(2 * counts.max() >= counts.sum())
+
+
+def _small_sample_factors(trial: Trial, cells: np.ndarray) -> np.ndarray:
+    """The root of n / (n - 1), for the mean that was taken from the n patients or clusters of each patient's cell."""
+    units = np.arange(len(trial)) if trial.design.units is None else trial.design.units
+    known = trial.weights > 0
+    cells_of_units = np.unique([cells[known], units[known]], axis=1)[0]
+    n_units = np.bincount(cells_of_units, minlength=cells.max() + 1)[cells]
+    return np.sqrt(n_units / np.maximum(n_units - 1, 1))
+
+
+def _expected_squares(trial: Trial, predicted: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Each patient's expected squared residual: the arm's own, spread over its patients as their risks would have it."""
+    shape = _variances_by_risk(trial, predicted) if trial.is_binary else np.ones(len(trial))
+    arm = trial.treatment
+    observed = np.bincount(arm, (trial.weights * residuals) ** 2)
+    expected = np.bincount(arm, trial.weights**2 * shape)
+    return shape * np.divide(observed, expected, out=np.zeros(2), where=expected > 0)[arm]
+
+
+def _variances_by_risk(trial: Trial, predicted: np.ndarray) -> np.ndarray:
+    """q (1 - q), where q is the arm's risk, scaled by the patient's predicted risk as far as that proves true."""
+    y = trial.y
+    weights = trial.weights
+    arm = trial.treatment
+    if np.average(y, weights=weights) > 0.5:  # the rarer of the two outcomes is the one that a group can lack
+        y = 1 - y
+        predicted = 1 - predicted
+    deviations = centred_within(predicted, arm, weights)
+    spread = weights @ deviations**2
+    trust = np.clip((weights * deviations) @ y / spread, 0, 1) if spread > 0 else 0.0
+    risk_of_arm = y - centred_within(y, arm, weights)
+    risk = np.clip(risk_of_arm * (1 + trust * deviations / (predicted - deviations)), 0, 1)
+    return trial.kind.variance(risk)
+
+
+def _chi_squared_p(scores: np.ndarray, errors: np.ndarray) -> float:
+    """The p-value of some scores, given each one's independent `errors` in a row."""
+    if not np.isfinite(errors).all():
+        return 1.0
+    eigenvalues, eigenvectors = np.linalg.eigh(errors @ errors.T)
+    independent = eigenvalues > 1e-9 * eigenvalues.max()
+    if not independent.any():
+        return 1.0
+    rotated = scores @ eigenvectors[:, independent]
+    statistic = np.sum(rotated**2 / eigenvalues[independent])
+    return float(chdtrc(independent.sum(), statistic))

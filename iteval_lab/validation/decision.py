@@ -43,8 +43,8 @@ def finding_of(validation: str, rows: Sequence[Row], trial: Trial, models: Colle
         if not all(row.is_reliable for row in gain_rows):
             gain_rows = []
         evidence[name] = Evidence(slope=_pooled(slope) if is_tested else None, gains=list(map(_pooled, gain_rows)))
-    p_values = covariate_tests(trial) if validation == "cross_validated" else []
-    return Questions(validation, evidence, average, p_values).finding()
+    tests = covariate_tests(trial) if validation == "cross_validated" else []
+    return Questions(validation, evidence, average, tests).finding()
 
 
 def _pooled(row: Row) -> Pooled:
