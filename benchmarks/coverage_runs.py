@@ -17,7 +17,7 @@ from iteval_lab.measures.computations import MBCB, RESAMPLED_IN_FOLDS
 from iteval_lab.measures.register import GAINS
 from iteval_lab.metrics.curves import equal_groups, smooth
 from iteval_lab.metrics.ranking import Ranking
-from iteval_lab.results.rows import difference_label
+from iteval_lab.results.rows import difference_labels
 from iteval_lab.running.runner import stream
 from iteval_lab.validation.references import Reference
 from iteval_lab.validation.scoring import score
@@ -92,7 +92,7 @@ def _beside_truth(result: il.Result, validation: str, truth: Truth) -> list[list
 
 def _differences(truth: Truth, models: list[str]) -> Truth:
     return {
-        (difference_label(first, second), measure): truth[second, measure] - value
+        (difference_labels([first, second])[first, second], measure): truth[second, measure] - value
         for first, second in combinations(models, 2)
         for (model, measure), value in truth.items()
         if model == first and (second, measure) in truth

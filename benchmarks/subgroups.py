@@ -20,6 +20,7 @@ from scipy.special import expit, log_ndtr, ndtr
 
 import iteval_lab as il
 from benchmarks.cells import covers, simulate
+from benchmarks.hard_populations import Lossy, Sparse
 from iteval_lab.effects import Effects
 from iteval_lab.table import Table
 
@@ -124,6 +125,25 @@ def unequal_clusters(rng: np.random.Generator, *, kind: str, n_clusters: int) ->
     return _coverage(il.Trial(treatment=arm, covariates=covariates, outcome_is="bad", cluster=cluster, **outcome))
 
 
+def sparse(rng: np.random.Generator, *, population: Sparse, n: int) -> dict[str, float]:
+    """A treatment that works, the same for everyone, on an uncommon event."""
+    return _alarms(population(n, rng)[0])
+
+
+def wide(rng: np.random.Generator, *, kind: str, n_covariates: int) -> dict[str, float]:
+    """No effect, in 300 patients with many covariates, of which one is prognostic."""
+    n = 300
+    covariates = pd.DataFrame(rng.standard_normal((n, n_covariates)))
+    arm = rng.permutation(n) % 2
+    outcome = _outcome(kind, covariates[0].to_numpy(), rng.standard_normal(n), arm, rng)
+    return _coverage(il.Trial(treatment=arm, covariates=covariates, outcome_is="bad", **outcome))
+
+
+def wide_with_loss(rng: np.random.Generator, *, design: str, n_covariates: int) -> dict[str, float]:
+    """No effect, in 500 patients whose weights are estimated from many covariates."""
+    return _coverage(Lossy("absent", design, n_covariates)(500, rng)[0])
+
+
 def skewed_hazards(rng: np.random.Generator) -> dict[str, float]:
     """300 patients, a conditional hazard ratio of 0.6, and a lognormal covariate that raises the hazard."""
     n = 300
@@ -188,6 +208,14 @@ class Part:
 
 _ALARMS = {"modifier": "A modifier is flagged", "risk": "Risk test rejects"}
 _COVERAGE = {"plain": "Difference covered", "adjusted": "Adjusted difference covered"}
+_OF_RATIOS = {"odds_ratio": "Adjusted odds ratio covered", "hazard_ratio": "Adjusted hazard ratio covered"}
+_SPARSE = [
+    (Sparse(0.1, 0.05), 2000),
+    (Sparse(0.04, 0.02), 3000),
+    (Sparse(0.1, 0.05, "20 levels"), 2000),
+    (Sparse(0.05, 0.01, "eight flags"), 2000),
+    (Sparse(0.1, 0.05, design="restricted mean"), 2000),
+]
 PARTS = {
     "ordinary": Part(
         "No effect",
@@ -228,7 +256,28 @@ PARTS = {
             "binary, 30 clusters": partial(unequal_clusters, kind="binary", n_clusters=30),
             "censored, 40 clusters": partial(unequal_clusters, kind="censored", n_clusters=40),
         },
-        _COVERAGE | {"odds_ratio": "Adjusted odds ratio covered", "hazard_ratio": "Adjusted hazard ratio covered"},
+        _COVERAGE | _OF_RATIOS,
+    ),
+    "sparse": Part(
+        "One effect for all, an uncommon event and rare categories",
+        {f"{population.name}, {n:,}": partial(sparse, population=population, n=n) for population, n in _SPARSE},
+        _ALARMS,
+    ),
+    "wide": Part(
+        "Many covariates",
+        {
+            "continuous, 120 covariates": partial(wide, kind="continuous", n_covariates=120),
+            "binary, 30 covariates": partial(wide, kind="binary", n_covariates=30),
+            "binary, 60 covariates": partial(wide, kind="binary", n_covariates=60),
+            "censored, 40 covariates": partial(wide, kind="censored", n_covariates=40),
+            "500 patients, outcomes missing by prognosis, 30 covariates": partial(
+                wide_with_loss, design="missing outcomes", n_covariates=30
+            ),
+            "500 patients, censored by prognosis, 25 covariates": partial(
+                wide_with_loss, design="censored", n_covariates=25
+            ),
+        },
+        _COVERAGE | _OF_RATIOS,
     ),
     "events": Part(
         "Times to event",

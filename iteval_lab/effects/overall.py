@@ -1,14 +1,12 @@
 """The effect in the whole trial: absolute and relative, plain and adjusted for the covariates."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
 from iteval_lab.effects.bounds import bounds
 from iteval_lab.effects.contrasts import ArmMeans, arm_means, mean_ratio, odds_ratio, ratio_from_coefficient
 from iteval_lab.effects.hazard_ratio import hazard_ratio
-from iteval_lab.effects.regression import OutcomeRegression
+from iteval_lab.effects.regression import OutcomeRegression, has_few_events
 from iteval_lab.errors import ItevalError
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.inference.influence import Linearised
@@ -19,6 +17,10 @@ _ARM = 1  # the position of the arm among `linear_terms`
 _UNWEIGHTED_HAZARDS = (
     "Hazard ratios use no weights, so only an adjusted one allows for loss that depends on the covariates."
 )
+_CROWDED = (
+    "With fewer than ten events for each term, an adjusted odds ratio or hazard ratio tends to lie too far from 1."
+    " Prefer the difference, or adjust for fewer covariates."
+)
 
 
 def overall(trial: Trial) -> pd.DataFrame:
@@ -28,7 +30,7 @@ def overall(trial: Trial) -> pd.DataFrame:
     effects = _plain(trial) | _hazard_ratio(trial, notes, adjusted=False)
     if trial.matrix.shape[1]:
         try:
-            effects |= _adjusted(trial)
+            effects |= _adjusted(trial, notes)
         except ItevalError as error:
             notes.append(f"No adjusted effect. {error}")
         effects |= _hazard_ratio(trial, notes, adjusted=True)
@@ -82,7 +84,7 @@ def _hazard_ratio(trial: Trial, notes: list[str], *, adjusted: bool) -> dict[str
         return {name: Interval()}
 
 
-def _adjusted(trial: Trial) -> dict[str, Interval]:
+def _adjusted(trial: Trial, notes: list[str]) -> dict[str, Interval]:
     """The effects by regression standardisation (g-computation), and a logistic regression's own odds ratio."""
     terms = linear_terms(Rows(trial), interactions=False)
     regression = OutcomeRegression(trial, terms)
@@ -96,7 +98,10 @@ def _adjusted(trial: Trial) -> dict[str, Interval]:
         f"adjusted_{stem}_ratio": mean_ratio(trial, means),
     }
     if trial.is_binary:
-        log_odds_ratio = regression.coefficient(_ARM, jackknife=trial.design.units is not None)
+        is_crowded = has_few_events(trial.kind.n_informative(trial.y[trial.known]), regression.n_terms - 1)
+        if is_crowded:
+            notes.append(_CROWDED)
+        log_odds_ratio = regression.coefficient(_ARM, jackknife=is_crowded or trial.design.units is not None)
         effects["adjusted_odds_ratio"] = ratio_from_coefficient(log_odds_ratio)
     return effects
 
@@ -109,12 +114,7 @@ def _standardised_mean(trial: Trial, regression: OutcomeRegression, terms: np.nd
     predicted = trial.kind.inverse(regression.coef @ under_arm)
     from_case_mix = (predicted - predicted.mean()) / n
 
-    if trial.design.units is None:
-        # Randomisation balances the covariates of many patients, so the fit's error is the arm's mean residual.
-        weights = trial.weights * (trial.treatment == arm)
-        from_fit = weights * (trial.y - predicted) / weights.sum() * math.sqrt(n / (n - regression.n_terms))
-    else:
-        # It does not balance those of a few clusters, and a large cluster draws the fit towards itself.
-        gradient = under_arm @ trial.kind.variance(predicted) / n
-        from_fit = regression.influence(gradient, jackknife=True)
+    # Randomisation does not balance many covariates, or those of a few clusters, so the coefficients' errors count.
+    gradient = under_arm @ trial.kind.variance(predicted) / n
+    from_fit = regression.influence(gradient, jackknife=trial.design.units is not None)
     return Linearised(value=float(predicted.mean()), terms=from_fit + from_case_mix, weighted=from_fit, information=n)

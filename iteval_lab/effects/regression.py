@@ -11,6 +11,12 @@ from iteval_lab.models.regression import Rows
 from iteval_lab.trial import Trial
 
 MOST_LEVERAGE = 0.99  # at 1 the residual is 0, and says nothing of the error
+_EVENTS_PER_TERM = 10
+
+
+def has_few_events(n_events: float, n_terms: int) -> bool:
+    """Whether a logistic or Cox regression has so many terms that its own standard errors are too small."""
+    return n_events < _EVENTS_PER_TERM * n_terms
 
 
 def leverage(x: np.ndarray, weights: np.ndarray, units: np.ndarray | None) -> np.ndarray:
@@ -78,9 +84,11 @@ class OutcomeRegression:
         return Linearised(value=value, terms=terms, weighted=terms, information=math.nan).estimate(design)
 
     def influence(self, gradient: np.ndarray, *, jackknife: bool) -> np.ndarray:
-        """Each patient's part in the error of a function of the coefficients that has this `gradient`."""
+        """Each patient's part in the error of a function of the coefficients that has this `gradient`.
+
+        Residuals are enlarged for their leverage: enough to have the errors' variance (HC2) or, with `jackknife`, to
+        give about what the estimate would move without that unit (HC3).
+        """
         terms = self._weighted_residuals * (self._x @ solve(self._information, gradient[self._kept]))
-        if jackknife:  # about what the estimate would move without that unit (HC3)
-            return terms / (1 - leverage(self._x, self._working_weights, self._trial.design.units))
-        n_known = np.count_nonzero(self._trial.known)
-        return terms * math.sqrt(n_known / (n_known - self.n_terms))
+        remaining = 1 - leverage(self._x, self._working_weights, self._trial.design.units)
+        return terms / (remaining if jackknife else np.sqrt(remaining))

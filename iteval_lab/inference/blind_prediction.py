@@ -1,4 +1,4 @@
-"""Each patient's outcome as the covariates of other patients predict it, blind to the arm. It takes noise out of tests."""
+"""Each patient's outcome as the covariates of other patients predict it, blind to the arm."""
 
 import numpy as np
 from scipy.special import ndtri

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from iteval_lab.inference.estimate import Estimate
 from iteval_lab.inference.folds import Pooled, allowing_for_correlation
-from iteval_lab.inference.heterogeneity import Direction, Tested, cauchy_combination
+from iteval_lab.inference.heterogeneity import Direction, HeterogeneityTest, cauchy_combination
 
 HELPS = "helps"
 VARIES = "varies"
@@ -61,7 +61,7 @@ class Finding:
     helping: tuple[str, ...] = ()
     is_unsettled: bool = False
     is_borderline: bool = False
-    strongest: Tested | None = None
+    strongest: HeterogeneityTest | None = None
 
     @property
     def varies(self) -> bool:
@@ -83,7 +83,7 @@ class Questions:
     validation: str
     evidence: Mapping[str, Evidence]
     average: str | None
-    covariate_tests: Sequence[Tested] = ()
+    covariate_tests: Sequence[HeterogeneityTest] = ()
 
     @property
     def _models(self) -> list[str]:
@@ -121,13 +121,13 @@ class Questions:
         p_values = [test.p_value for test in self._six_tests(nudge)]
         return cauchy_combination(p_values) if p_values else math.nan
 
-    def _six_tests(self, nudge: "_Nudge") -> list[Tested]:
-        """Cross-validated slopes are noisy, so tests of the whole trial join them. A model may find what those cannot."""
+    def _six_tests(self, nudge: "_Nudge") -> list[HeterogeneityTest]:
+        """Cross-validated slopes are noisy, so tests of the whole trial join them. A model can find what they miss."""
         tests = [test._replace(p_value=nudge.p_value(test.p_value)) for test in self.covariate_tests]
         slope_tests = self._slope_tests([self.average or self._models[0]], nudge)
-        return tests + [Tested(Direction.PREDICTED_BENEFIT, p_value) for p_value in slope_tests]
+        return tests + [HeterogeneityTest(Direction.PREDICTED_BENEFIT, p_value) for p_value in slope_tests]
 
-    def _strongest(self) -> Tested | None:
+    def _strongest(self) -> HeterogeneityTest | None:
         if self.validation == "external":
             return None
         return min(self._six_tests(_Nudge()), key=lambda test: test.p_value, default=None)

@@ -33,7 +33,7 @@ class Direction(Enum):
     PREDICTED_BENEFIT = 6
 
 
-class Tested(NamedTuple):
+class HeterogeneityTest(NamedTuple):
     """One test's direction and p-value, and the covariate if it looked along a single one."""
 
     direction: Direction
@@ -41,7 +41,7 @@ class Tested(NamedTuple):
     covariate: str = ""
 
 
-def covariate_tests(trial: Trial) -> list[Tested]:
+def covariate_tests(trial: Trial) -> list[HeterogeneityTest]:
     """Up to five tests that the absolute effect is the same for everyone. None depends on a seed."""
     names, covariates = varying_scores(trial)
     if not names:
@@ -53,13 +53,15 @@ def covariate_tests(trial: Trial) -> list[Tested]:
     straight = []
     curved = []
     for name, covariate in zip(names, covariates, strict=True):
-        straight.append(Tested(Direction.ONE_COVARIATE, test.p_value([covariate]), name))
+        straight.append(HeterogeneityTest(Direction.ONE_COVARIATE, test.p_value([covariate]), name))
         if len(np.unique(covariate)) >= _FEWEST_VALUES:
-            curved.append(Tested(Direction.ONE_CURVED_COVARIATE, test.p_value([covariate, covariate**2]), name))
+            curved.append(
+                HeterogeneityTest(Direction.ONE_CURVED_COVARIATE, test.p_value([covariate, covariate**2]), name)
+            )
     tests = [
-        Tested(Direction.RISK, _along_risk(trial, predicted, risk)),
-        Tested(Direction.CURVED_RISK, test.p_value([risk, risk**2])),
-        Tested(Direction.ALL_COVARIATES, test.p_value(list(covariates))),
+        HeterogeneityTest(Direction.RISK, _along_risk(trial, predicted, risk)),
+        HeterogeneityTest(Direction.CURVED_RISK, test.p_value([risk, risk**2])),
+        HeterogeneityTest(Direction.ALL_COVARIATES, test.p_value(list(covariates))),
         _best_of(straight),
     ]
     if curved:
@@ -74,7 +76,7 @@ def cauchy_combination(p_values: Sequence[float]) -> float:
     return math.atan2(1, statistic) / math.pi
 
 
-def _best_of(tests: Sequence[Tested]) -> Tested:
+def _best_of(tests: Sequence[HeterogeneityTest]) -> HeterogeneityTest:
     """The test with the smallest p-value, with Šidák's correction for their number."""
     best = min(tests, key=lambda test: test.p_value)
     if best.p_value == 1:
@@ -154,7 +156,7 @@ def _small_sample_factors(trial: Trial, cells: np.ndarray) -> np.ndarray:
 
 
 def _expected_squares(trial: Trial, predicted: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    """Each patient's expected squared residual: the arm's own, spread over its patients as their risks would have it."""
+    """Each patient's expected squared residual: the arm's total, shared out by its patients' risks."""
     shape = _variances_by_risk(trial, predicted) if trial.is_binary else np.ones(len(trial))
     arm = trial.treatment
     observed = np.bincount(arm, (trial.weights * residuals) ** 2)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from iteval_lab.errors import warn
 from iteval_lab.notes import Note, Severity
+from iteval_lab.trial.about import DROPPED, LEFT_OUT, PART
 
 FILE = "file"  # its sheet and layout
 ENCODING = "encoding"  # a code page that had to be guessed
@@ -20,12 +21,10 @@ DESIGN = "design"  # strata, clusters and sites
 CENSORED = "censored"
 REPEATS = "repeats"  # patients who have several rows
 ALLOCATION = "allocation"  # something predicts the arm
-LEFT_OUT = "left_out"  # rows that allow no comparison
-DROPPED = "dropped"  # rows with missing values
 IMPUTED = "imputed"
 TRANSFORMED = "transformed"
 
-FOR_METHODS = (TRANSFORMED, LEFT_OUT, DROPPED, IMPUTED)
+FOR_METHODS = (PART, TRANSFORMED, LEFT_OUT, DROPPED, IMPUTED)
 """The kinds whose summaries are sentences for a methods paragraph."""
 
 

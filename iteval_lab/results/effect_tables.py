@@ -59,7 +59,7 @@ def _on_heterogeneity(estimates: Estimates) -> str:
     tested = "varies between patients"
     if estimates.finding.validation == "external":
         tested = "follows a model's predictions, in the validation trial"
-    return f"Test that the effect {tested}: {p_text(estimates.finding.heterogeneity_p)}."
+    return f"Test that the absolute effect {tested}: {p_text(estimates.finding.heterogeneity_p)}."
 
 
 def _differences(trial: Trial) -> dict[str, str]:

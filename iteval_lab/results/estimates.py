@@ -10,7 +10,7 @@ import pandas as pd
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.inference.finding import Finding
 from iteval_lab.measures.register import MEASURES
-from iteval_lab.results.rows import EffectCurve, Group, Importance, Key, Line, Row, SiteRow, difference_label
+from iteval_lab.results.rows import EffectCurve, Group, Importance, Key, Line, Row, SiteRow, difference_labels
 from iteval_lab.results.units import Units
 from iteval_lab.trial import Predictions, Trial
 
@@ -100,7 +100,7 @@ class Estimates:
         if model == self.average:
             return AVERAGE_TITLE
         titles = self.settings.get("titles", {})
-        differences = {difference_label(a, b): f"{titles[b]} minus {titles[a]}" for a in titles for b in titles}
+        differences = {label: f"{titles[b]} minus {titles[a]}" for (a, b), label in difference_labels(titles).items()}
         return titles.get(model) or differences.get(model, model)
 
     def digits(self, measure: str) -> int:

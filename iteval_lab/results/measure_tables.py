@@ -66,8 +66,9 @@ def performance(estimates: Estimates) -> Table:
             for model in estimates.predictions:
                 rows.append([model, *(cells.cell(model, validation, measure) for measure in measures)])
     guide = (
-        "The c-statistics say how well patients are ranked by benefit: 0.5 is chance. cben is the c-for-benefit, on"
-        " pairs matched by predicted effect (delta), covariates (ppte) or risk (y0); mbcb is the model-based one."
+        "The c-statistics say how well patients are ranked by benefit. cben is the c-for-benefit, on pairs matched by"
+        " predicted effect (delta), covariates (ppte) or risk (y0); mbcb is the model-based one. For cben_delta and"
+        " mbcb, 0.5 is chance."
         " Effects of the right size have intercept 0 and slope 1; a slope below 1 means that they vary too much. mbcb"
         " and the line lean on a reference model, so the finding does not rest on them."
     )

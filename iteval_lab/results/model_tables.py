@@ -13,6 +13,7 @@ from iteval_lab.table import Table, with_interval
 
 THIRDS = ("Least favourable", "Middle", "Most favourable")
 AVERAGE_IS = "The average is each patient's median prediction over the models."
+SHARED_IMPORTANCE = "Each adds little to the rest, so gets little importance even if they do modify the effect."
 
 
 def _warnings(estimates: Estimates, validation: str) -> list[str]:
@@ -103,7 +104,7 @@ def _description(estimates: Estimates, groups: Sequence[Group]) -> list[tuple[st
 
 
 def importance(estimates: Estimates) -> Table:
-    """Each covariate's permutation importance to each model."""
+    """Each covariate's conditional importance to each model."""
     by_model = {model: estimates.importance_of(model) for model in estimates.predictions}
     covariates = dict.fromkeys(each.covariate for each in estimates.importance)
     per_squared = estimates.units.per**2
@@ -117,12 +118,14 @@ def importance(estimates: Estimates) -> Table:
         rows.append([estimates.trial.about.label(covariate), *cells])
     unit = "percentage points" if estimates.units.suffix else "units of the outcome"
     guide = (
-        "The rise in the mean squared error of the predicted effects, in held-out patients, when one covariate is"
-        f" permuted; in squared {unit}, with 95% intervals. Compare the covariates with each other, and with 0:"
-        " above it, a covariate helps the model to predict the effect. Correlated covariates share their importance."
+        "What each covariate adds to the others: the rise in the mean squared error of the predicted effects, in"
+        " held-out patients, when its value is exchanged for that of a patient in whom the other covariates predict the"
+        f" same. In squared {unit}, with 95% intervals. Above 0, the covariate helps the model to predict the effect."
     )
+    if alike := words.too_alike(estimates.trial):
+        guide += f" {alike} {SHARED_IMPORTANCE}"
     if any(math.isnan(each.rise.value) for each in estimates.importance):
-        guide += " A dash means that the model could not predict the permuted patients."
+        guide += " A dash means that the model could not predict with the exchanged values."
     return Table(
         title=f"Importance of the covariates{words.exploratory(estimates)}",
         header=["Covariate", *map(estimates.title, by_model)],

@@ -170,8 +170,9 @@ class Result:
     def importance(self) -> pd.DataFrame:
         """Columns model, covariate, estimate, lower and upper, with each model's most important covariate first.
 
-        It is the rise in the mean squared error of the predicted effects when the covariate is permuted among held-out
-        patients. It needs a cross-validation, and is empty without one.
+        It is the rise in the mean squared error of the predicted effects for held-out patients, when the covariate's
+        value is exchanged for that of a patient who is alike in the others. So it is what the covariate adds to them.
+        It needs a cross-validation, and is empty without one.
         """
         rows = [
             (model, covariate, *interval)

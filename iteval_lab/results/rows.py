@@ -1,8 +1,9 @@
 """The rows, curves and groups that a result is made of."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import NamedTuple
 
 from iteval_lab.inference.estimate import Estimate, Interval
@@ -31,9 +32,15 @@ class Key(NamedTuple):
     measure: str
 
 
-def difference_label(first: str, second: str) -> str:
-    """The `model` under which the second model's measures less the first's stand."""
-    return f"{second} - {first}"
+def difference_labels(models: Collection[str]) -> dict[tuple[str, str], str]:
+    """For every two models, the `model` under which the second's measures less the first's stand. No two are alike."""
+    labels: dict[tuple[str, str], str] = {}
+    for first, second in combinations(models, 2):
+        label = f"{second} - {first}"
+        while label in models or label in labels.values():
+            label += " (difference)"
+        labels[first, second] = label
+    return labels
 
 
 def spelt_out(text: str, severity: Severity) -> str:
@@ -160,7 +167,7 @@ class Group(NamedTuple):
 
 
 class Importance(NamedTuple):
-    """How much worse a model predicts the benefit of held-out patients when one covariate is permuted."""
+    """How much worse a model predicts the benefit of held-out patients without their own value of one covariate."""
 
     model: str
     covariate: str

@@ -4,7 +4,8 @@ import math
 
 from iteval_lab.errors import and_list
 from iteval_lab.inference.estimate import Interval
-from iteval_lab.inference.finding import HELPS, LEVEL, NO_EVIDENCE, UNTESTED
+from iteval_lab.inference.finding import HELPS, LEVEL, NO_EVIDENCE, UNTESTED, has_only_just_passed, most_to_gain
+from iteval_lab.inference.heterogeneity import Direction
 from iteval_lab.measures.register import COMPOSITE_GAINS, GAINS
 from iteval_lab.results import words
 from iteval_lab.results.estimates import Estimates
@@ -13,6 +14,14 @@ from iteval_lab.table import number, p_text
 
 _NEARLY_ALL = 0.95
 _DEFAULT_RULES = {"gain_vs_treat_all": "everyone", "gain_vs_treat_none": "no one"}
+_DIRECTIONS = {
+    Direction.RISK: "baseline {level}",
+    Direction.CURVED_RISK: "baseline {level} and its square",
+    Direction.ALL_COVARIATES: "all the covariates together",
+    Direction.ONE_COVARIATE: "a single covariate, {covariate}",
+    Direction.ONE_CURVED_COVARIATE: "a single covariate and its square, {covariate}",
+    Direction.PREDICTED_BENEFIT: "the predicted effect in held-out patients",
+}
 
 
 def verdict(estimates: Estimates) -> list[str]:
@@ -51,8 +60,30 @@ def _where(estimates: Estimates) -> str:
 
 
 def _the_effect(estimates: Estimates) -> str:
+    """The effect with its scale, since a reader would take "the effect varies" for a relative one."""
     trial = estimates.judged_on(estimates.finding.validation)
-    return f"The effect on {words.event(trial)}" if trial.has_competing_events else "The effect"
+    on_event = f" on {words.event(trial)}" if trial.has_competing_events else ""
+    scale = "the risk difference" if trial.is_binary else f"the difference in {trial.kind.average}s"
+    return f"The absolute effect{on_event} ({scale})"
+
+
+def _how_it_varies(estimates: Estimates) -> list[str]:
+    """Which test drove the finding that the effect varies."""
+    strongest = estimates.finding.strongest
+    if strongest is None:
+        return []
+    trial = estimates.trial
+    direction = _DIRECTIONS[strongest.direction].format(
+        level=trial.kind.level, covariate=trial.about.label(strongest.covariate)
+    )
+    return [f"The strongest of the tests combined was that along {direction}."]
+
+
+def _on_threshold(estimates: Estimates) -> list[str]:
+    if not estimates.threshold:
+        return []
+    threshold = f"{estimates.units.per * estimates.threshold:g}{estimates.units.suffix}"
+    return [f"The threshold is {threshold}: a rule treats above that predicted benefit, and is charged it for each."]
 
 
 def _between(estimates: Estimates) -> str:
@@ -76,7 +107,9 @@ def _helps(estimates: Estimates) -> list[str]:
     trial = estimates.judged_on(finding.validation)
     best = finding.helping[0]
     level = finding.levels[best]
-    everyone, no_one = (estimates.units.number(row.wald.lower_limit(level)) for row in _gains(estimates, best))
+    gains = [row.wald for row in _gains(estimates, best)]
+    sizes = " and ".join(estimates.units.number(gain.value) for gain in gains)
+    limits = " and ".join(estimates.units.number(gain.lower_limit(level)) for gain in gains)
     if estimates.threshold:
         better = "a higher net benefit"
     elif trial.has_competing_events:
@@ -87,12 +120,16 @@ def _helps(estimates: Estimates) -> list[str]:
     sentences = [
         "There is evidence that personalising helps.",
         f"{_the_effect(estimates)} varies {_between(estimates)}.",
-        f"{_where(estimates)}, treating by {_name(estimates, best)} gave {better} than treating everyone or no one: by"
-        f" at least {everyone} and {no_one}{estimates.units.suffix}. These are the one-sided {_percent(1 - level)}"
-        " confidence limits that the test used.",
+        *_how_it_varies(estimates),
+        *_on_threshold(estimates),
+        f"{_where(estimates)}, treating by {_name(estimates, best)} gave {better} than treating everyone or no one, by"
+        f" {sizes}{estimates.units.suffix}. The one-sided {_percent(1 - level)} lower limits that the test used are"
+        f" {limits}.",
     ]
     if any(row.lower <= 0 for row in _gains(estimates, best)):
         sentences.append("A two-sided 95% interval, as in the tables, is stricter, and includes 0.")
+    if has_only_just_passed(gains):
+        sentences.append("A gain that has only just passed its test is probably overstated, and its limit may be too.")
     if trial.has_competing_events:
         sentences.append(f"The rule also gains when {words.competing_event(trial)} is counted against it.")
     if finding.validation != "external":
@@ -103,10 +140,12 @@ def _helps(estimates: Estimates) -> list[str]:
 def _does_not_help(estimates: Estimates) -> list[str]:
     if estimates.finding.word == NO_EVIDENCE:
         sentences = ["There is no evidence that personalising helps.", _not_shown_to_vary(estimates)]
-        return sentences + _what_is_supported(estimates)
+        return sentences + _on_threshold(estimates) + _what_is_supported(estimates)
     sentences = [
         f"{_the_effect(estimates)} seems to vary {_between(estimates)}, but there is no evidence that personalising"
         " helps.",
+        *_how_it_varies(estimates),
+        *_on_threshold(estimates),
         _why_not(estimates),
     ]
     return sentences + _what_is_supported(estimates)
@@ -147,10 +186,10 @@ def _what_is_supported(estimates: Estimates) -> list[str]:
     gains = {model: _gains(estimates, model) for model in estimates.models_and_average}
     if not all(row.is_reliable and not math.isnan(row.upper) for rows in gains.values() for row in rows):
         return []
-    # The better simple rule is the one over which the models gain less.
-    better_rule = min(GAINS, key=lambda name: sum(rows[GAINS.index(name)].estimate for rows in gains.values()))
+    walds = [[row.wald for row in rows] for rows in gains.values()]
+    rule, most = most_to_gain(walds, estimates.finding.validation)
+    better_rule = GAINS[rule]
     whom = _DEFAULT_RULES[better_rule]
-    most = max(rows[GAINS.index(better_rule)].upper for rows in gains.values())
     several = len(estimates.predictions) > 1
 
     sentences = []
@@ -162,9 +201,10 @@ def _what_is_supported(estimates: Estimates) -> list[str]:
     if most <= 0:
         sentences.append(f"Treating by {subject} did worse than treating {whom}{_in_what(estimates)}.")
     else:
+        widened = "" if estimates.finding.validation == "external" else ", allowing for the folds' correlation"
         sentences.append(
             f"Over treating {whom}, treating by {subject} gains at most {estimates.units.number(most)}"
-            f"{estimates.units.suffix}{_in_what(estimates)} (upper 95% limit)."
+            f"{estimates.units.suffix}{_in_what(estimates)} (upper 95% limit{widened})."
         )
     return sentences
 
@@ -244,10 +284,10 @@ def _on_ranking(estimates: Estimates, model: str) -> list[str]:
     ranks = test.estimate < LEVEL / n_tests and estimates.finding.varies
     c_for_benefit = number(estimates.row(model, validation, "cben_delta").estimate, 2)
     return [
-        f"{name} {'ranks patients' if ranks else 'was not shown to rank patients'} better than chance ({tested};"
-        f" c-for-benefit {c_for_benefit}, where 0.5 is chance).",
-        f"The slope of observed on predicted effect is {words.ratio(slope.interval)}:"
-        f" {reading_of_slope(slope.interval, validation)}.",
+        f"{name} {'ranks patients' if ranks else 'was not shown to rank patients'} better than chance, by the test that"
+        f" the slope of observed on predicted effect is above 0 ({tested}).",
+        f"That slope is {words.ratio(slope.interval)}: {reading_of_slope(slope.interval, validation)}.",
+        f"Its c-for-benefit, which was not tested, is {c_for_benefit}, where 0.5 is chance.",
     ]
 
 
@@ -279,8 +319,8 @@ def how_decided(estimates: Estimates) -> str:
         where = "cross-validation"
         whose = "the model" if n_models == 1 else "the median of the models' predictions"
         test = (
-            "a Cauchy combination of score tests along baseline risk and the covariates with the cross-validated slope"
-            f" of observed on predicted benefit for {whose}"
+            "a Cauchy combination (Liu and Xie, JASA 2020) of score tests along baseline risk and the covariates with"
+            f" the cross-validated slope of observed on predicted benefit for {whose}"
         )
     sentences = [
         f"We first tested at {LEVEL:.0%} whether the absolute effect varies{within}, by {test}.",

@@ -1,9 +1,11 @@
 """The words for an outcome that tables and sentences share."""
 
+from iteval_lab.errors import and_list
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.results.estimates import Estimates
 from iteval_lab.table import with_interval
 from iteval_lab.trial import Trial
+from iteval_lab.trial.dependence import Dependence
 
 
 def event(trial: Trial) -> str:
@@ -49,6 +51,14 @@ def gain(estimates: Estimates) -> str:
 def ratio(interval: Interval) -> str:
     """'0.85 (0.70 to 1.03)'."""
     return with_interval(*interval, digits=2).replace(", ", " to ")
+
+
+def too_alike(trial: Trial) -> str:
+    """A sentence on the covariates that cannot be told apart; empty if there are none."""
+    groups = [and_list(map(trial.about.label, group)) for group in Dependence(trial).too_alike()]
+    if not groups:
+        return ""
+    return f"These covariates are too alike to be told apart: {'; '.join(groups)}."
 
 
 def exploratory(estimates: Estimates) -> str:

@@ -114,7 +114,8 @@ def _numbered_files(folder: Path) -> dict[int, Path]:
 class Checkpoint:
     """The replicates of one computation. Any other data, models or seed get another folder."""
 
-    def __init__(self, root: str | os.PathLike[str], identity: object) -> None:
+    def __init__(self, root: str | os.PathLike[str], identity: object, is_outdated: Callable[[Any], bool]) -> None:
+        self._is_outdated = is_outdated
         self._identity = _sha(json.dumps(identity).encode())
         self._folder = Path(root) / self._identity[:20]
         try:
@@ -174,7 +175,7 @@ class Checkpoint:
             stored = json.loads(path.read_bytes())
             is_newer = stored["format_version"] > FORMAT_VERSION
             if not is_newer and stored["check"] == self._check(number, stored["record"]):
-                return stored
+                return None if self._is_outdated(stored["record"]) else stored
         except FileNotFoundError:
             return None
         except (ValueError, KeyError, TypeError, OSError):

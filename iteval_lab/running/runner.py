@@ -35,8 +35,9 @@ def stream(seed: int, *position: int) -> tuple[np.random.Generator, list[int]]:
 class Job(Protocol):
     """Work that comes in numbered, independent pieces.
 
-    For its checkpoint it may have two more methods. `upgraded(piece)` gives a piece of format version 1 in today's
+    For its checkpoint it may have three more methods. `upgraded(piece)` gives a piece of format version 1 in today's
     shape, or None if that cannot serve. `has_failed(piece)` says whether something in a piece failed.
+    `is_outdated(piece)` says whether it holds a number that has since been corrected, so that it is computed again.
     """
 
     def __call__(self, number: int, /) -> Any:
@@ -190,12 +191,13 @@ class _Pace:
 def _current_checkpoint(root: str | os.PathLike[str], job: Job) -> Checkpoint:
     """The job's first folder that today's code agrees with. Others are left as they are, should the old code return."""
     identity = job.identity()
-    store = Checkpoint(root, identity)
+    is_outdated = getattr(job, "is_outdated", lambda piece: False)
+    store = Checkpoint(root, identity, is_outdated)
     generation = 0
     with threadpool_limits(1):
         while not store.is_current(job, getattr(job, "has_failed", lambda piece: False)):
             generation += 1
-            store = Checkpoint(root, [identity, generation])
+            store = Checkpoint(root, [identity, generation], is_outdated)
         if store.is_empty:
             store.adopt_version_1(job, getattr(job, "upgraded", lambda piece: piece))
     if generation and store.is_empty:

@@ -1,12 +1,16 @@
 """What a trial and its parts are called, and how it was read."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from iteval_lab.notes import Severity, as_note, of_kind
+from iteval_lab.notes import Note, Severity, as_note, of_kind
 
 DOUBTFUL_OUTCOMES = "doubtful_outcomes"  # the kind of note on values of the outcome or time that may be codes
+LEFT_OUT = "left_out"  # that on rows that allow no comparison
+DROPPED = "dropped"  # that on rows with missing values
+PART = "part"  # that on a trial taken from a larger one
 
 
 class Exclusion(NamedTuple):
@@ -112,6 +116,20 @@ class About:
     def label(self, column: object) -> str:
         """What tables and figures call a column."""
         return self.labels.get(str(column), str(column))
+
+    @cached_property
+    def of_a_part(self) -> "About":
+        """What still holds of some of the patients. Nobody knows which of the rows left out would be among them."""
+        if self.flow is None:
+            return self
+        part = Note(
+            "These patients were taken from a larger trial, which the other notes describe. The rows left out of that"
+            " trial are not counted here.",
+            kind=PART,
+            summary="The patients were a selection from a larger trial.",
+        )
+        notes = [note for note in self.notes if as_note(note).kind not in (LEFT_OUT, DROPPED)]
+        return replace(self, flow=None, notes=(part, *notes))
 
     def n_dropped(self, arm: int) -> int:
         """The randomised patients of an arm (1 treated, 0 control) who were dropped for missing values."""

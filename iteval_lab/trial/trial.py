@@ -242,9 +242,15 @@ class Trial(Immutable):
         return self._replace(about=replace(self.about, notes=(*self.about.notes, *notes), **changes))
 
     def take(self, rows: ArrayLike) -> Trial:
-        """The patients at these positions, repeats allowed, with the whole trial's coding and their own weights."""
+        """The patients at these positions, repeats allowed, with the whole trial's coding and their own weights.
+
+        Unless they are all its patients, they leave its flow behind, and with it any patients that it dropped.
+        """
         positions = np.asarray(rows)
+        is_taken = np.zeros(len(self), dtype=bool)
+        is_taken[positions] = True
         return self._replace(
+            about=self.about if is_taken.all() else self.about.of_a_part,
             y=self.y[positions],
             treatment=self.treatment[positions],
             matrix=self.matrix[positions],

@@ -30,6 +30,7 @@ _ON_MATCHED_PAIRS = (
     "e_for_benefit_q90",
 )
 _FAR_ABOVE = dict.fromkeys(C_STATISTICS, 0.05) | {"calibration_slope": 0.5}
+_FLATTERS = "flatters a useless model"
 _ANOTHER_SLOPE = 0.25
 _ERRATIC_ERROR = 0.5
 _ERRATIC_WIDTH = 20
@@ -139,6 +140,25 @@ def _still_optimistic(row: Row, context: _Context) -> Note | None:
     )
 
 
+def _flatters_a_useless_model(row: Row, context: _Context) -> Note | None:
+    """These hold for every model, so they are always said."""
+    if row.model not in context.setting.predictions:
+        return None
+    if row.measure in ("cben_ppte", "cben_y0"):
+        return Note(
+            "Chance is not 0.5 here. Pairs differ in their prognosis, so a model that predicts only the outcome scores"
+            " above 0.5 even if treatment does nothing.",
+            kind=_FLATTERS,
+        )
+    if row.measure == "calibration_slope" and row.validation in _CORRECTED:
+        return Note(
+            "The correction leaves optimism in this slope: it lies well above 0 on average, even if treatment does"
+            " nothing. Judge the size of the effects by the benefit slope in held-out patients.",
+            kind=_FLATTERS,
+        )
+    return None
+
+
 def _erratic_line(row: Row, context: _Context) -> Note | None:
     if row.measure not in LINE:
         return None
@@ -197,6 +217,7 @@ _CAUTIONS = (
     _leaks_in_the_bootstrap,
     _intercept_is_whole_effect,
     _swayed_by_separation,
+    _flatters_a_useless_model,
     _still_optimistic,
     _erratic_line,
     _judged_by_own_refit,
@@ -207,7 +228,7 @@ _CAUTIONS = (
 
 def _without_doubtful_interval(row: Row, trial: Trial) -> Row:
     """A continuous outcome's mbcb is biased, so its interval would not cover. Its out-of-bag spread claims nothing."""
-    if row.measure != "mbcb" or "mbcb_expected" in trial.kind.measures:
+    if row.measure != "mbcb" or trial.is_binary:
         return row
     if row.validation != "out_of_bag":
         row = row.without_limits()

@@ -25,7 +25,13 @@ from iteval_lab.validation.held_out import (
     evidence,
     nested_slopes,
 )
-from iteval_lab.validation.importance import effect_curves, importance, pool_effect_curves, pool_importance
+from iteval_lab.validation.importance import (
+    effect_curves,
+    exchanged_values,
+    importance,
+    pool_effect_curves,
+    pool_importance,
+)
 from iteval_lab.validation.intervals import wald_row, with_derived
 from iteval_lab.validation.record import Record, collect
 from iteval_lab.validation.references import Reference
@@ -43,6 +49,7 @@ class Fold(NamedTuple):
     """The patients of one fold, and its seeds."""
 
     repeat: int
+    held_out: np.ndarray
     train: Trial
     test: Trial
     model_seed: int
@@ -73,18 +80,22 @@ class CrossValidation:
         rng, _ = stream(self.development.seed, 1, repeat)
         held_out = trial.design.folds(rng, self.n_folds)[position]
         _, seeds = stream(self.development.seed, 1, repeat, position)
-        return Fold(repeat, trial.take(np.delete(np.arange(len(trial)), held_out)), trial.take(held_out), *seeds)
+        train = trial.take(np.delete(np.arange(len(trial)), held_out))
+        return Fold(repeat, held_out, train, trial.take(held_out), *seeds)
 
     def record(self, number: int) -> Record:
         """The measures and curves of every model, on patients that it has not seen."""
         fold = self.fold(number)
         record = Record()
         predictions = {}
+        trial = self.development.trial
+        is_described = fold.repeat == 0  # one repeat holds out everyone, and describing needs many more predictions
+        exchanged = exchanged_values(trial, fold.held_out, fold.matching_seed) if is_described else {}
         for refit in self.development.refits(fold.train, fold.test, fold.model_seed):
             predictions[refit.name] = refit.predictions
-            if fold.repeat == 0:  # one repeat holds out everyone, and these need many more predictions
-                record.importance += importance(refit, fold.test, fold.matching_seed)
-                record.effect_curves += effect_curves(refit, fold.test, self.development.trial)
+            if is_described:
+                record.importance += importance(refit, fold.test, exchanged)
+                record.effect_curves += effect_curves(refit, fold.test, trial)
         self._measure(record, predictions, fold)
         return record
 

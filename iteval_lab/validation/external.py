@@ -122,7 +122,7 @@ class External:
 
     def _largest_error(self, rows: Sequence[Row]) -> float:
         # A continuous outcome's mbcb gets no interval in the end.
-        shown = [row for row in rows if row.measure != "mbcb" or "mbcb_expected" in self.trial.kind.measures]
+        shown = [row for row in rows if row.measure != "mbcb" or self.trial.is_binary]
         return largest_error(shown, list(self.predictions), self.trial)
 
     def _as_seen(self, cases: Mapping[str, Case]) -> dict[str, Case]:

@@ -1,11 +1,11 @@
-"""What drives a model's predicted effects: the permutation importance of each covariate, and its partial dependence.
+"""What drives a model's predicted effects: the conditional importance of each covariate, and its partial dependence.
 
 Both use a fold's fitted model and its held-out patients, so they work for any model that can predict.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from iteval_lab.inference.folds import pool_by_information
 from iteval_lab.measures.case import Case, attempt, need
 from iteval_lab.results.rows import EffectCurve, Importance
 from iteval_lab.trial import Trial
+from iteval_lab.trial.dependence import Dependence
 from iteval_lab.validation.development import Refit
 
 _QUANTILES = np.linspace(0.05, 0.95, 9)
@@ -23,32 +24,42 @@ _MOST_CATEGORIES = 12
 _PATIENTS_PER_FOLD = 40  # over whom an effect curve is averaged
 
 
-def importance(refit: Refit, test: Trial, seed: int) -> list[Importance]:
-    """For each covariate, the rise in the mean of (score - predicted benefit)² when it is permuted.
+def exchanged_values(trial: Trial, rows: np.ndarray, seed: int) -> dict[Hashable, pd.DataFrame]:
+    """For each covariate, the values that these patients get in place of their own: those of patients like them.
+
+    A plain permutation would make impossible patients, such as a light one with a high body mass index. A model's
+    coefficients that cancel in real patients would then make noise look important.
+    """
+    dependence = Dependence(trial)
+    covariates = trial.covariates
+    rng = np.random.default_rng(seed)
+    return {
+        name: covariates[_with_indicator(name, trial)].take(dependence.donors(name, rows, rng))
+        for name in trial.coding.inputs
+    }
+
+
+def importance(refit: Refit, test: Trial, exchanged: Mapping[Hashable, pd.DataFrame]) -> list[Importance]:
+    """For each covariate, the rise in the mean of (score - predicted benefit)² when its values are `exchanged`.
 
     The scores stay as they were. So a covariate that only predicts the outcome gets none, unless the absolute effect
     follows it. If the model cannot predict, every rise is NaN.
     """
-    rises = attempt(_rises, refit, test, seed)
+    rises = attempt(_rises, refit, test, exchanged)
     if isinstance(rises, ItevalError):
-        rises = [Estimate(math.nan)] * len(test.coding.inputs)
-    return [Importance(refit.name, str(name), rise) for name, rise in zip(test.coding.inputs, rises, strict=True)]
+        rises = [Estimate(math.nan)] * len(exchanged)
+    return [Importance(refit.name, str(name), rise) for name, rise in zip(exchanged, rises, strict=True)]
 
 
-def _rises(refit: Refit, test: Trial, seed: int) -> list[Estimate]:
-    case = Case(test, refit.predictions, seed=seed, n_subsamples=1, held_out=True)
-    rng = np.random.default_rng(seed)
-    order = np.arange(len(test))
-    for site in np.unique(case.sites):  # a covariate earns nothing by standing in for the site
-        order[case.sites == site] = rng.permutation(order[case.sites == site])
-
+def _rises(refit: Refit, test: Trial, exchanged: Mapping[Hashable, pd.DataFrame]) -> list[Estimate]:
+    case = Case(test, refit.predictions, seed=0, n_subsamples=1, held_out=True)
     covariates = test.covariates
     rises = []
-    for name in test.coding.inputs:
-        permuted = covariates.copy()
-        for column in _with_indicator(name, test):
-            permuted[column] = covariates[column].array.take(order)
-        benefit = case.sign * need(refit.fit).predict(permuted).effect
+    for values in exchanged.values():
+        disturbed = covariates.copy()
+        for column in values:
+            disturbed[column] = values[column].array
+        benefit = case.sign * need(refit.fit).predict(disturbed).effect
         rises.append(case.scores.rise_in_error(case.benefit, benefit).estimate(test.design))
     return rises
 

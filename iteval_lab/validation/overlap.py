@@ -6,21 +6,51 @@ import pandas as pd
 from iteval_lab.errors import ItevalError, listing, warn
 from iteval_lab.trial import Trial
 
+_TOO_MANY_TO_LACK = 5  # a trial in which fewer competing events are expected may have none by chance
+_IF_THE_SAME = "If the two truly measure the same, pass the fitted models' predictions to evaluate."
+
 
 def is_independent(development: Trial, external: Trial) -> bool:
     """Whether the external trial holds new patients only. One that cannot serve at all is refused."""
-    if development.outcome_is != external.outcome_is or development.kind != external.kind:
-        raise ItevalError("The two trials differ in outcome_is, or in the kind of outcome. Read both alike.")
-    horizons = [trial.design.follow_up.horizon for trial in (development, external) if trial.design.follow_up]
-    if len(set(horizons)) > 1:
-        raise ItevalError(
-            f"The two trials differ in the horizon: {horizons[0]:g} and {horizons[1]:g}. Read both with the same one."
-            " If their times are in different units, convert one with transform."
-        )
+    _check_same_outcome(development, external)
     n_shared = shared_patients(development, external)
     if n_shared:
         warn(f"The external trial shares patients with the development trial: {n_shared:,}. That flatters the models.")
     return not n_shared
+
+
+def _check_same_outcome(development: Trial, external: Trial) -> None:
+    """A model of one outcome does not predict another."""
+    if _outcome_in_words(development) != _outcome_in_words(external):
+        raise ItevalError(
+            f"The two trials differ in the kind of outcome: the development trial has {_outcome_in_words(development)},"
+            f" and the external trial {_outcome_in_words(external)}. Read both alike, with the same outcome_type, time"
+            f" and estimand. {_IF_THE_SAME}"
+        )
+    if development.outcome_is != external.outcome_is:
+        raise ItevalError("The two trials differ in outcome_is. Read both alike.")
+    ours = development.design.follow_up
+    theirs = external.design.follow_up
+    if ours is None or theirs is None:
+        return
+    if ours.horizon != theirs.horizon:
+        raise ItevalError(
+            f"The two trials differ in the horizon: {ours.horizon:g} and {theirs.horizon:g}. Read both with the same"
+            " one. If their times are in different units, convert one with transform."
+        )
+    for role, one, other in (("development", ours, theirs), ("external", theirs, ours)):
+        n_expected = one.competing_outcome.mean() * len(other.time)
+        if n_expected > _TOO_MANY_TO_LACK and not other.has_competing_events:
+            raise ItevalError(
+                f"The two trials differ in the estimand: only the {role} trial has competing events. Where they count"
+                f" as censoring, the risk is another. Read both with the same competing. {_IF_THE_SAME}"
+            )
+
+
+def _outcome_in_words(trial: Trial) -> str:
+    if trial.design.follow_up is None:
+        return f"a {trial.kind.name} outcome"
+    return f"a time to event, as the {trial.kind.average} by a horizon"
 
 
 def shared_patients(development: Trial, external: Trial) -> int:

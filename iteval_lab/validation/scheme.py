@@ -13,6 +13,8 @@ from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.fit_notes import Fits
 from iteval_lab.validation.record import Record
 
+_CONDITIONAL_IMPORTANCE = "conditional importance"
+
 
 @dataclass(frozen=True)
 class Performance:
@@ -102,7 +104,14 @@ class _Job:
         return self._piece(self.scheme.record(number))
 
     def _piece(self, record: Record) -> dict[str, list]:
-        return record.to_data() | {"sums": self.sums}
+        piece = record.to_data() | {"sums": self.sums}
+        if record.importance:
+            piece["methods"] = [_CONDITIONAL_IMPORTANCE]
+        return piece
+
+    def is_outdated(self, piece: Any) -> bool:
+        """A fold of version 0.2.0 may hold importance from a plain permutation."""
+        return bool(piece["importance"]) and _CONDITIONAL_IMPORTANCE not in piece.get("methods", ())
 
     def identity(self) -> object:
         return self.scheme.identity()

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations
 
 from iteval_lab.errors import ItevalError, NotEstimable
 from iteval_lab.inference.estimate import Estimate
@@ -13,7 +12,7 @@ from iteval_lab.measures.case import Attempted, Case
 from iteval_lab.measures.computations import Computation, Statistic
 from iteval_lab.measures.register import MEASURES
 from iteval_lab.notes import Note
-from iteval_lab.results.rows import Key, difference_label
+from iteval_lab.results.rows import Key, difference_labels
 from iteval_lab.trial.design import Design
 from iteval_lab.validation.record import Value
 
@@ -43,8 +42,8 @@ def score_and_compare(
             comparable[model] = dict(scored[model])
             if case.reference is not None:
                 comparable[model] |= _score_case(replace(case, reference=common), leaning)
-        for first, second in combinations(cases, 2):
-            scored[difference_label(first, second)] = _differences(comparable[first], comparable[second])
+        for (first, second), label in difference_labels(cases).items():
+            scored[label] = _differences(comparable[first], comparable[second])
     return _values(sample, scored, _design_of(cases))
 
 

@@ -37,8 +37,16 @@ def test_overall_effects_on_a_measurement():
     found, d = Effects(trial, 0).overall.set_index("measure"), trial.covariates.assign(y=trial.y, a=trial.treatment)
     assert found.loc["mean_difference"].tolist() == pytest.approx(with_limits(smf.ols("y ~ a", d).fit(cov_type="HC2")))
     assert found.loc["adjusted_mean_difference"].tolist() == pytest.approx(
-        with_limits(smf.ols("y ~ a + x1 + x2", d).fit(cov_type="HC1")), abs=0.002
+        with_limits(smf.ols("y ~ a + x1 + x2", d).fit(cov_type="HC2"))
     )
+
+
+def test_with_many_covariates_the_adjusted_interval_allows_for_leverage():
+    d = pd.read_csv(REFERENCE / "wide.csv")
+    covariates = d.filter(regex=r"^g\d")
+    oracle = sm.OLS(d.y, covariates.assign(a=d.arm, one=1)).fit(cov_type="HC2")
+    found = overall_of(il.Trial(d.y, d.arm, covariates, outcome_is="bad"))
+    assert found.loc["adjusted_mean_difference"].tolist() == pytest.approx(with_limits(oracle))
 
 
 def overall_of(trial):

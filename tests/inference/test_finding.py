@@ -5,6 +5,7 @@ import pytest
 from iteval_lab.inference.estimate import Estimate
 from iteval_lab.inference.finding import Evidence, Questions
 from iteval_lab.inference.folds import Pooled
+from iteval_lab.inference.heterogeneity import Direction, HeterogeneityTest
 
 
 def evidence(slope, *gains, mc_se=math.nan):
@@ -17,7 +18,8 @@ def finding(first, *, n_models=1, average=None, validation="external", p_values=
     by_name = {"first": first} | {f"other {i}": evidence(0, 0, 0) for i in range(1, n_models)}
     if n_models > 1:
         by_name["average"] = average or evidence(0, 0, 0)
-    return Questions(validation, by_name, "average" if n_models > 1 else None, p_values).finding()
+    tests = [HeterogeneityTest(direction, p_value) for direction, p_value in zip(Direction, p_values, strict=False)]
+    return Questions(validation, by_name, "average" if n_models > 1 else None, tests).finding()
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,21 @@ def in_release_3(before, now, reference):
     return before[~corrected], now[~corrected]
 
 
-CORRECTIONS = {2: in_release_2, 3: in_release_3}
+def in_release_4(before, now, reference):
+    keys = before.index.to_frame()
+    overall = keys.validation == "overall"
+
+    # The adjusted effect covered 89% with many covariates. Its error now allows for each patient's leverage.
+    other_limits = overall & keys.measure.str.startswith("adjusted") & (keys.run != "clusters")
+
+    # The test gave false findings in sparse trials, and with estimated weights. Other continuous outcomes keep theirs.
+    corrected = overall & (keys.measure == "heterogeneity_p") & ~keys.run.str.endswith("continuous")
+
+    now.loc[other_limits, ["lower", "upper"]] = before.loc[other_limits, ["lower", "upper"]]
+    return before[~corrected], now[~corrected]
+
+
+CORRECTIONS = {2: in_release_2, 3: in_release_3, 4: in_release_4}
 
 # The penalty search stops when its criterion is nearly flat, which leaves a spline model's effects about 5e-4 from
 # those at the optimum. With a penalty at its upper bound the condition number reaches 1e13, so rounding, which differs

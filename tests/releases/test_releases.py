@@ -119,6 +119,7 @@ def test_a_models_own_reference_gives_the_numbers_of_release_1(run):
 
 
 # Folds of releases 1 and 2 are computed afresh, and so are release 1's external resamples under the nesting reference.
+# So is release 3's first repeat, which holds the importance.
 @pytest.mark.parametrize(
     ("release", "run", "reference", "afresh"),
     [
@@ -128,14 +129,24 @@ def test_a_models_own_reference_gives_the_numbers_of_release_1(run):
         (1, "continuous", "own", {"CrossValidation"}),
         (2, "template", None, {"CrossValidation"}),
         (2, "censored", None, {"CrossValidation"}),
-        (3, "template", None, set()),
-        (3, "censored", None, set()),
+        (3, "template", None, {"CrossValidation"}),
+        (3, "censored", None, {"CrossValidation"}),
     ],
 )
 def test_checkpoints_serve_for_what_has_not_changed(tmp_path, computed, release, run, reference, afresh):
     checkpoint = shutil.copytree(FOLDERS[release] / "checkpoint", tmp_path / "checkpoint")
     assert_kept(release, run, runs.numbers(run, reference=reference, checkpoint=checkpoint), reference=reference)
     assert set(computed) == afresh
+
+
+def test_only_the_folds_with_release_3s_importance_are_computed_again(tmp_path, computed, monkeypatch):
+    with monkeypatch.context() as as_stored:
+        as_stored.setattr("iteval_lab.validation.scheme._CONDITIONAL_IMPORTANCE", "plain permutation")
+        runs.strata(cv_repeats=3, checkpoint=tmp_path)
+    for n_computed in (2, 0):
+        computed.clear()
+        runs.strata(cv_repeats=3, checkpoint=tmp_path)
+        assert computed == ["CrossValidation"] * n_computed
 
 
 def test_a_checkpoint_of_another_seed_is_not_adopted(tmp_path, computed):

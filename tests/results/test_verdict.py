@@ -20,7 +20,11 @@ FOLDS = {"n_boot": 0, "cv_repeats": 1}
     ("effect", "word", "answer"),
     [
         ((0, 0, 0), "no_evidence", "There is no evidence that personalising helps."),
-        ((-2, 0, 0.3), "varies", "The effect seems to vary between patients (p < 0.001), but there is no evidence"),
+        (
+            (-2, 0, 0.3),
+            "varies",
+            "The absolute effect (the risk difference) seems to vary between patients (p < 0.001), but",
+        ),
         ((0, 0, 1.5), "helps", "There is evidence that personalising helps."),
     ],
 )
@@ -59,8 +63,37 @@ def test_helps_beside_an_interval_that_holds_0_gives_the_one_sided_limit():
         if result.finding == "helps" and gain.lower < 0:
             break
     limit = gain.estimate - ndtri(0.95) * (gain.upper - gain.estimate) / ndtri(0.975)
-    assert f"by at least {100 * limit:.1f} and" in result.verdict[0]
+    assert f"the test used are {100 * limit:.1f} and" in result.verdict[0]
+    assert f"by {100 * gain.estimate:.1f} and" in result.verdict[0] and "probably overstated" in result.verdict[0]
     assert "one-sided 95%" in result.verdict[0] and "includes 0" in result.verdict[0]
+
+
+def test_a_gain_that_passed_clearly_is_not_called_overstated():
+    result = il.evaluate(*draw("strong", 8000), n_boot=0)
+    assert result.finding == "helps" and "overstated" not in result.verdict[0]
+
+
+@pytest.mark.parametrize(
+    ("effect", "strongest"),
+    [("strong", "a single covariate, x2."), ("U-shaped", "a single covariate and its square, x2.")],
+)
+def test_the_verdict_names_its_scale_and_the_test_that_drove_it(effect, strongest):
+    answer = il.validate(il.GLM(False), draw(effect, 1000, outcome="normal")[0], **FOLDS).verdict[0]
+    assert "The absolute effect (the difference in means)" in answer and f"that along {strongest}" in answer
+
+
+def test_the_p_value_of_a_ranking_is_said_to_be_the_slopes():
+    ranking, slope, c = il.evaluate(*draw("strong", 1000), n_boot=0).verdict[1].split(". ")[:3]
+    assert "slope" in ranking and "p < 0.001" in ranking and "c-for-benefit" not in ranking
+    assert slope.startswith("That slope is") and "c-for-benefit, which was not tested" in c
+
+
+def test_the_most_to_gain_allows_for_the_folds_correlation():
+    result = il.validate(il.GLM(), draw("absent", 300)[0], **FOLDS)
+    gains = rows_of(result, "GLM", "cross_validated").loc[["gain_vs_treat_all", "gain_vs_treat_none"]]
+    gain = gains.loc[gains.estimate.idxmin()]
+    limit = gain.estimate + 2**0.5 * (gain.upper - gain.estimate)
+    assert f"gains at most {100 * limit:.1f} per 100" in result.verdict[0]
 
 
 @pytest.fixture(scope="module")
@@ -75,6 +108,7 @@ def test_with_a_threshold_a_gain_is_net_benefit_and_not_better_outcomes(everyone
     result = il.evaluate(*everyone_benefits, n_boot=0, threshold=0.25)
     said = " ".join([*result.verdict, *result.table("summary").notes, *result.table("evidence").notes])
     assert result.finding == "helps" and "better outcomes" not in said and "higher net benefit" in said
+    assert "The threshold is 25 per 100 patients" in result.verdict[0]
 
 
 def test_where_the_model_treats_everyone_that_is_the_answer(everyone_benefits):
@@ -88,7 +122,7 @@ def test_the_verdict_needs_no_resamples(everyone_benefits):
 
 def test_in_thorntons_trial_the_models_can_gain_almost_nothing():
     result = il.validate({"a": il.RiskModel(), "b": il.GLM(shrink=True)}, il.datasets.thornton(), **FOLDS)
-    assert "Every model would treat everyone." in result.verdict[0] and "at most 0.3 per 100" in result.verdict[0]
+    assert "Every model would treat everyone." in result.verdict[0] and "at most 0.4 per 100" in result.verdict[0]
 
 
 def test_where_everyone_is_harmed_nobody_is_said_to_benefit():

@@ -58,3 +58,12 @@ def test_a_continuous_outcomes_mbcb_has_no_interval(validation):
     result = il.validate(il.GLM(), trial, n_boot=5, cv_repeats=1, external=other)
     row = rows_of(result, "GLM", validation).loc["mbcb"]
     assert row.estimate > 0.5 and np.isnan(row.lower) and "too low" in row.note
+
+
+def test_measures_that_flatter_a_useless_model_always_say_so(balanced):
+    result = il.validate(il.GLM(), balanced, n_boot=3, cv_repeats=1)
+    notes = result.to_frame().set_index(["validation", "measure"]).note
+    assert "well above 0 on average" in notes["optimism_corrected", "calibration_slope"]
+    assert all("Chance is not 0.5" in notes["cross_validated", measure] for measure in ("cben_ppte", "cben_y0"))
+    assert "Chance" not in notes["cross_validated", "cben_delta"]
+    assert any("Chance is not 0.5" in note for note in result.table("performance").notes)

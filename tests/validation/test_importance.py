@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import draw
+from helpers import ROOT, draw
 
 import iteval_lab as il
+from iteval_lab.reporting import TrialReport, plots
 
 FOLDS = {"n_boot": 0, "cv_repeats": 1}
 
@@ -62,3 +63,32 @@ def test_categories_flags_and_incomplete_covariates_count_as_one_each():
 def test_without_folds_it_is_empty(balanced):
     importance = il.validate(il.GLM(), balanced, n_boot=0).importance
     assert importance.empty and list(importance) == ["model", "covariate", "estimate", "lower", "upper"]
+
+
+def test_noise_that_correlates_with_other_noise_is_not_important():
+    rows = pd.read_csv(ROOT / "tests/reference/importance_bmi.csv")
+    trial = il.Trial(rows.y, rows.arm, rows[["marker", "height", "weight", "bmi"]], outcome_is="good")
+    result = il.validate(il.GLM(), trial, **FOLDS)
+    first, *others = result.importance.itertuples()
+    assert first.covariate == "marker" and first.lower > 0
+    assert all(row.lower < 0 < row.upper < first.estimate / 4 for row in others)
+    for said in (result.table("importance").notes[0], TrialReport(result).show(plots.effect_curves)):
+        assert "too alike to be told apart: height, weight and bmi." in said
+
+
+def test_a_category_that_only_repeats_a_number_is_not_important():
+    above_zero = []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        age, marker = rng.normal(size=(2, 600))
+        arm = np.arange(600) % 2
+        band = pd.cut(age + 0.1 * rng.normal(size=600), [-9, -1, -0.5, 0, 0.5, 1, 9], labels=list("abcdef"))
+        covariates = pd.DataFrame({"age": age, "band": band, "marker": marker})
+        trial = il.Trial(arm * marker + 3 * rng.normal(size=600), arm, covariates, outcome_is="good")
+        above_zero.append(il.validate(il.GLM(), trial, **FOLDS).importance.set_index("covariate").lower > 0)
+    counts = pd.concat(above_zero, axis=1).sum(axis=1)
+    assert counts["age"] + counts["band"] <= 1
+
+
+def test_independent_covariates_are_not_called_alike(result):
+    assert "too alike" not in result.table("importance").notes[0]

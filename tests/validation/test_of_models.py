@@ -119,3 +119,13 @@ def test_bad_arguments_are_refused(balanced, options, message):
 
 def test_a_continuous_outcome_takes_any_threshold():
     assert il.validate(il.GLM(), continuous_trial(100, 0)[0], threshold=5, n_boot=0).settings["threshold"] == 5
+
+
+def test_a_model_may_be_named_like_a_difference(balanced):
+    models = {"GLM": il.GLM(), "Shrunk": il.GLM(shrink=True), "Shrunk - GLM": il.RiskModel()}
+    result = il.validate(models, balanced, n_boot=2, cv_repeats=1)
+    gains = indexed(result).xs(("cross_validated", "gain_vs_treat_none"), level=["validation", "measure"])
+    assert gains["Shrunk - GLM (difference)"] == pytest.approx(gains["Shrunk"] - gains["GLM"])
+    alone = il.validate(il.RiskModel(), balanced, n_boot=0, cv_repeats=1)
+    assert gains["Shrunk - GLM"] == indexed(alone)["RiskModel", "cross_validated", "gain_vs_treat_none"]
+    assert "Shrunk minus GLM" in result.table("differences").header

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import as_trial, case, indexed
+from helpers import as_trial, case, draw, indexed
 
 import iteval_lab as il
 from iteval_lab.reporting import read_inputs
@@ -36,3 +36,20 @@ def test_the_development_trial_cannot_serve_as_its_own_external_trial(balanced):
 def test_overlapping_subsets_of_one_file_are_refused():
     with pytest.raises(il.ItevalError, match="in both the development and the external data"):
         read_inputs("nsw", external_subset={"black": 1})
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "message"),
+    [
+        ("simple", "censored", "kind of outcome"),
+        ("censored", "simple", "kind of outcome"),
+        ("censored", "restricted mean", "kind of outcome"),
+        ("censored", "competing", "only the external trial has competing events"),
+        ("competing", "censored", "only the development trial has competing events"),
+    ],
+)
+def test_an_external_trial_of_another_outcome_or_estimand_is_refused(ours, theirs, message):
+    development, _ = draw("strong", 300, 0, design=ours)
+    external, _ = draw("strong", 300, 1, design=theirs)
+    with pytest.raises(il.ItevalError, match=message):
+        il.validate(il.GLM(), development, external=external, n_boot=0)

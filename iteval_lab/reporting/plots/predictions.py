@@ -128,10 +128,10 @@ def covariates_with_curves(result: Result) -> list[str]:
 
 
 def importance(result: Result, ax: Axes | None = None, model: str | None = None) -> Axes:
-    """Plot the permutation importance of the covariates for the predicted benefit, with 95% intervals.
+    """Plot the conditional importance of the covariates for the predicted benefit, with 95% intervals.
 
-    It is the rise in the squared error of the predicted benefit, in held-out patients, when one covariate is
-    permuted. Of more than 15 covariates, the 15 most important are shown.
+    It is the rise in the squared error of the predicted benefit, in held-out patients, when one covariate's value is
+    exchanged for that of a similar patient. Of more than 15 covariates, the 15 most important are shown.
 
     Args:
         result: What `validate` or `evaluate` returned.
@@ -168,7 +168,7 @@ def importance(result: Result, ax: Axes | None = None, model: str | None = None)
     return finish(
         ax,
         title=f"Importance for the predicted benefit{exploratory(result.estimates)}",
-        x=f"Rise in squared error when the covariate is permuted{unit}",
+        x=f"Rise in squared error when its value is exchanged{unit}",
         legend=legend,
         synthetic=result.synthetic,
     )
@@ -179,6 +179,7 @@ def effect_curves(result: Result, figure: Figure | None = None, model: str | Non
 
     A curve is the mean predicted effect with the covariate set to each value of its range. The observed effects, with
     95% intervals, are those of `modifiers`. Of more than eight covariates, the eight most important are shown.
+    The other covariates stay as they are, so where they correlate with it, a curve includes patients who cannot exist.
 
     Args:
         result: What `validate` or `evaluate` returned.

@@ -10,7 +10,9 @@ from iteval_lab.errors import ItevalError
 from iteval_lab.reporting import plots
 from iteval_lab.reporting.plots.predictions import covariates_by_importance, covariates_with_curves
 from iteval_lab.reporting.plots.style import WIDTH, model_series, n_panel_rows, panel_for_each
+from iteval_lab.results.model_tables import SHARED_IMPORTANCE
 from iteval_lab.results.result import Result
+from iteval_lab.results.words import too_alike
 
 Plot = Callable[..., object]
 
@@ -29,11 +31,19 @@ class Layout(Enum):
 
 
 class Design(NamedTuple):
-    """A plot's caption and layout, and its height in inches: that of a row of panels, if each model has one."""
+    """How a plot is shown.
+
+    Attributes:
+        caption: What stands below it.
+        layout: What it is given to draw on.
+        height: In inches: that of a row of panels, if each model has one.
+        if_too_alike: What it means for this plot that some covariates cannot be told apart.
+    """
 
     caption: str
     layout: Layout = Layout.AXES_FOR_EACH_MODEL
     height: float | Callable[[Result], float] = 2.3
+    if_too_alike: str = ""
 
 
 def _modifiers_height(result: Result) -> float:
@@ -73,15 +83,18 @@ DESIGNS: dict[Plot, Design] = {
         height=_modifiers_height,
     ),
     plots.importance: Design(
-        "Permutation importance in held-out patients, with 95% intervals, for up to 15 covariates. A covariate that"
-        " does not help to predict the benefit lies near or below 0. Correlated covariates share their importance.",
+        "What each covariate adds to the others (conditional importance) in held-out patients, with 95% intervals, for"
+        " up to 15 covariates. One that does not help to predict the benefit lies near or below 0.",
+        if_too_alike=SHARED_IMPORTANCE,
         height=lambda result: 0.9 + 0.24 * len(covariates_by_importance(result)),
     ),
     plots.effect_curves: Design(
         "Partial dependence: each model's mean predicted effect with one covariate set to each value, for up to eight"
         " covariates. Open circles are the observed effects in its groups, with 95% intervals; these are not adjusted"
-        " for the other covariates.",
+        " for the other covariates. A curve moves one covariate and holds the others, so where covariates correlate it"
+        " includes patients who could not exist.",
         Layout.FIGURE,
+        if_too_alike="Do not read their curves: they may slope steeply and cancel each other.",
         height=lambda result: 1.0 + 2.2 * n_panel_rows(len(covariates_with_curves(result))),
     ),
     plots.effects: Design(
@@ -111,7 +124,17 @@ DESIGNS: dict[Plot, Design] = {
     ),
     plots.qini: Design("The gain from treating the patients ranked first, over as many at random, with 95% bands."),
 }
-CAPTIONS = {plot.__name__: design.caption for plot, design in DESIGNS.items()}
+_BY_NAME = {plot.__name__: design for plot, design in DESIGNS.items()}
+
+
+def caption(name: str, result: Result) -> str:
+    """The caption of the plot with this name; empty if it is none of ours."""
+    if name not in _BY_NAME:
+        return ""
+    design = _BY_NAME[name]
+    if design.if_too_alike and (alike := too_alike(result.trial)):
+        return f"{design.caption} {alike} {design.if_too_alike}"
+    return design.caption
 
 
 def blank_figure(height: float, name: str = "") -> Figure:

@@ -114,7 +114,7 @@ def _on_subgroups(result: Result) -> Iterator[str]:
         " and in categories or thirds of each covariate, with interaction tests adjusted by Holm's method."
     )
     if len(result.importance):
-        yield "What drives each model was described by permutation importance and partial dependence."
+        yield "What drives each model was described by conditional importance and partial dependence."
 
 
 def caveats(result: Result) -> Iterator[str]:

@@ -55,8 +55,8 @@ def exploratory_notice(result: Result) -> str:
     if not result.estimates.exploratory:
         return ""
     return paragraph(
-        "The effect was not shown to vary between patients, so all of this section is exploratory. Among so many"
-        " comparisons some differences arise by chance, and none should guide treatment.",
+        "The absolute effect was not shown to vary between patients, so all of this section is exploratory. Among so"
+        " many comparisons some differences arise by chance, and none should guide treatment.",
         "scope",
     )
 

@@ -146,7 +146,7 @@ class TrialReport:
         first = figure.axes[0]
         title = figure.get_suptitle() or first.get_title() or first.get_title("left")
         if caption is None:
-            caption = layouts.CAPTIONS.get(label, title)
+            caption = layouts.caption(label, self.result) or title
         if self.result.synthetic:
             caption = f"Synthetic data. {caption}"
         shown = self._page.figure(safe_name(label or title), figure, caption)
