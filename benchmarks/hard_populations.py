@@ -59,8 +59,8 @@ class Sparse:
             treated = treated + 0.5 * covariates.x2.to_numpy()
         return il.Predictions(special.expit(special.logit(self.control) + shift), special.expit(treated))
 
-    def __call__(self, n: int, rng: np.random.Generator) -> tuple[il.Trial, il.Predictions]:
-        """A trial and its truth."""
+    def __call__(self, n: int, rng: np.random.Generator, **plan: str) -> tuple[il.Trial, il.Predictions]:
+        """A trial, with any `plan` such as its risk score, and its truth."""
         covariates = self._covariates(n, rng)
         arm = rng.permutation(n) % 2
         shift = np.zeros(n)
@@ -87,7 +87,7 @@ class Sparse:
         if self.design == "missing outcomes":
             y[rng.random(n) < special.expit(-1.8 + 0.6 * arm + 0.5 * covariates.x1)] = np.nan
             design["missing"] = "keep"
-        return il.Trial(y, arm, covariates, outcome_is="bad", about=SYNTHETIC, **design), truth
+        return il.Trial(y, arm, covariates, outcome_is="bad", about=SYNTHETIC, **design, **plan), truth
 
 
 @dataclass(frozen=True)

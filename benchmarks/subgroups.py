@@ -51,7 +51,12 @@ def _alarms(trial: il.Trial) -> dict[str, float]:
     return {
         "modifier": effects.modifiers.holm.min() < 0.05,
         "risk": effects.risk_groups.attrs.get("p", np.nan) < 0.05,
+        **_relative_alarm(trial),
     }
+
+
+def _relative_alarm(trial: il.Trial) -> dict[str, float]:
+    return {"relative": Effects(trial, 0).relative_heterogeneity_p < 0.05} if trial.is_binary else {}
 
 
 def _coverage(trial: il.Trial) -> dict[str, float]:
@@ -122,12 +127,25 @@ def unequal_clusters(rng: np.random.Generator, *, kind: str, n_clusters: int) ->
     latent = np.sqrt(0.15) * rng.standard_normal(n_clusters)[cluster] + np.sqrt(0.85) * rng.standard_normal(n)
     linear = (0.7 * covariates.x1 + 0.3 * covariates.deprivation).to_numpy()
     outcome = _outcome(kind, linear, latent, arm, rng)
-    return _coverage(il.Trial(treatment=arm, covariates=covariates, outcome_is="bad", cluster=cluster, **outcome))
+    trial = il.Trial(treatment=arm, covariates=covariates, outcome_is="bad", cluster=cluster, **outcome)
+    return _coverage(trial) | _relative_alarm(trial)
 
 
 def sparse(rng: np.random.Generator, *, population: Sparse, n: int) -> dict[str, float]:
     """A treatment that works, the same for everyone, on an uncommon event."""
     return _alarms(population(n, rng)[0])
+
+
+def one_odds_ratio(rng: np.random.Generator, *, population: Sparse, n: int) -> dict[str, float]:
+    """Whether the test of the relative effect rejects."""
+    return _relative_alarm(population(n, rng)[0])
+
+
+def risk_score(rng: np.random.Generator, *, population: Sparse, n: int) -> dict[str, float]:
+    """Whether the intervals of a risk score's AUTOC and Qini hold 0, where everyone has one risk difference."""
+    trial, _ = population(n, rng, risk_score="x1")
+    overall = Effects(trial, 0).overall
+    return {measure: covers(overall, f"risk_score_{measure}", 0) for measure in ("autoc", "qini")}
 
 
 def wide(rng: np.random.Generator, *, kind: str, n_covariates: int) -> dict[str, float]:
@@ -206,7 +224,7 @@ class Part:
         return rows
 
 
-_ALARMS = {"modifier": "A modifier is flagged", "risk": "Risk test rejects"}
+_ALARMS = {"modifier": "A modifier is flagged", "risk": "Risk test rejects", "relative": "Relative test rejects"}
 _COVERAGE = {"plain": "Difference covered", "adjusted": "Adjusted difference covered"}
 _OF_RATIOS = {"odds_ratio": "Adjusted odds ratio covered", "hazard_ratio": "Adjusted hazard ratio covered"}
 _SPARSE = [
@@ -216,6 +234,17 @@ _SPARSE = [
     (Sparse(0.05, 0.01, "eight flags"), 2000),
     (Sparse(0.1, 0.05, design="restricted mean"), 2000),
 ]
+_RELATIVE = [
+    *(
+        Sparse(0.1, 0.05, risk="one odds ratio", design=design)
+        for design in ("simple", "censored", "missing outcomes", "clusters", "sites")
+    ),
+    Sparse(0.4, 0.25, "eight flags", risk="one odds ratio", design="missing outcomes"),
+    Sparse(0.4, 0.25, "eight flags", risk="one odds ratio", design="clusters"),
+    Sparse(0.1, 0.05, risk="modified"),
+    Sparse(0.4, 0.25, "eight flags", risk="modified", design="clusters"),
+]
+_SCORED = [Sparse(0.1, 0.05, risk="one difference", design=design) for design in ("simple", "censored", "clusters")]
 PARTS = {
     "ordinary": Part(
         "No effect",
@@ -256,12 +285,25 @@ PARTS = {
             "binary, 30 clusters": partial(unequal_clusters, kind="binary", n_clusters=30),
             "censored, 40 clusters": partial(unequal_clusters, kind="censored", n_clusters=40),
         },
-        _COVERAGE | _OF_RATIOS,
+        _COVERAGE | _OF_RATIOS | {"relative": _ALARMS["relative"]},
     ),
     "sparse": Part(
         "One effect for all, an uncommon event and rare categories",
         {f"{population.name}, {n:,}": partial(sparse, population=population, n=n) for population, n in _SPARSE},
         _ALARMS,
+    ),
+    "relative": Part(
+        "The relative scale",
+        {
+            f"{population.name}, 2,000": partial(one_odds_ratio, population=population, n=2000)
+            for population in _RELATIVE
+        },
+        {"relative": "Relative test rejects"},
+    ),
+    "score": Part(
+        "A risk score, and one risk difference",
+        {f"{population.name}, 2,000": partial(risk_score, population=population, n=2000) for population in _SCORED},
+        {"autoc": "AUTOC covered", "qini": "Qini covered"},
     ),
     "wide": Part(
         "Many covariates",

@@ -16,6 +16,7 @@ from iteval_lab.option_types import (
     MODEL,
     MODELS,
     NUMBER,
+    NUMBERS_BY_COLUMN,
     TEXT,
     TEXT_BY_COLUMN,
     VALUES,
@@ -195,6 +196,20 @@ _DESIGN = (
     ),
     Option("site", COLUMN, "the centre or trial; each is left out in turn, and is a stratum"),
 )
+_PLAN = (
+    Option(
+        "risk_score",
+        COLUMN,
+        "an existing score of baseline risk, for the risk groups; it is a covariate too",
+        details="Its AUTOC and Qini say whether treating the highest risks first beats chance.",
+    ),
+    Option(
+        "cuts",
+        NUMBERS_BY_COLUMN,
+        "for each covariate, the points that divide it into subgroups, in place of thirds or quarters",
+        details="They rise, and are in the file's units. A value that equals a cut is in the group above it.",
+    ),
+)
 _FILE = (
     Option("decimal", Choice(".", ","), "the decimal mark, where in doubt"),
     Option("encoding", TEXT, "the text encoding, where in doubt", details="Examples are utf-8 and cp1252."),
@@ -288,6 +303,6 @@ _REPORT = (
     ),
 )
 
-READING = [*_ROLES, *_ROWS_AND_VALUES, *_DESIGN, *_FILE]
+READING = [*_ROLES, *_ROWS_AND_VALUES, *_DESIGN, *_PLAN, *_FILE]
 OPTIONS = {option.name: option for option in (*READING, *_INPUTS, *_RUNNING, *_REPORT)}
 FOR_NEW_PATIENTS = ("recode", "missing_codes", "transform", "patient", "decimal", "encoding", "sheet")

@@ -1,12 +1,15 @@
 """What the treatment did, overall and in groups of patients. None of it depends on the models being judged."""
 
+import math
 from functools import cached_property
 
 import pandas as pd
 
 from iteval_lab.effects.modifiers import modifiers
 from iteval_lab.effects.overall import overall
+from iteval_lab.effects.relative import relative_heterogeneity_p
 from iteval_lab.effects.risk_groups import risk_groups
+from iteval_lab.errors import ItevalError
 from iteval_lab.trial import Trial
 
 
@@ -37,10 +40,20 @@ class Effects:
 
     @cached_property
     def risk_groups(self) -> pd.DataFrame:
-        """The effect in quarters of baseline risk."""
+        """The effect in groups of baseline risk."""
         return risk_groups(self._trial, self._seed)
 
     @cached_property
     def modifiers(self) -> pd.DataFrame:
-        """The effect in each category or third of each covariate."""
+        """The effect in each category, third or specified group of each covariate."""
         return modifiers(self._trial)
+
+    @cached_property
+    def relative_heterogeneity_p(self) -> float:
+        """The test that the odds ratio is the same for everyone. It is NaN without a risk, covariates and a fit."""
+        if not self._trial.is_binary or not self._trial.matrix.shape[1]:
+            return math.nan
+        try:
+            return relative_heterogeneity_p(self._trial)
+        except ItevalError:  # the adjusted effect has the same regression, and its note says why
+            return math.nan

@@ -1,4 +1,4 @@
-"""The effect in the categories or thirds of each covariate: one-at-a-time subgroup analyses."""
+"""The effect in each covariate's categories, thirds or specified groups: one-at-a-time subgroup analyses."""
 
 import math
 from collections.abc import Hashable, Mapping
@@ -6,11 +6,17 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from iteval_lab.effects.subgroups import WITHIN_SITES, Subgroup, interaction_p_value, site_codes, within_any_sites
+from iteval_lab.effects.subgroups import (
+    WITHIN_SITES,
+    Subgroup,
+    interaction_p_value,
+    ranges,
+    site_codes,
+    within_any_sites,
+)
 from iteval_lab.errors import NotEstimable, listing
-from iteval_lab.metrics.curves import equal_groups
-from iteval_lab.table import short
 from iteval_lab.trial import Trial
+from iteval_lab.trial.plan import Cuts
 
 MISSING_GROUP = "Missing"
 
@@ -26,7 +32,7 @@ def modifiers(trial: Trial) -> pd.DataFrame:
     between_sites = []
     measured = trial.measured
     for name, values in measured.items():
-        groups = _groups(values)
+        groups = _groups(values, trial.plan.cuts.get(name))
         if len(groups) < 2:
             continue
         labels = [label for label, _ in groups]
@@ -50,32 +56,18 @@ def modifiers(trial: Trial) -> pd.DataFrame:
     return frame
 
 
-def _groups(values: pd.Series) -> list[tuple[str, np.ndarray]]:
-    """The label and the members of each category, of each of up to three values, or else of each third."""
-    if not pd.api.types.is_numeric_dtype(values):
-        categories = sorted(values.dropna().unique(), key=str)
-        return [(str(category), (values == category).to_numpy()) for category in categories]
-
-    numbers = values.to_numpy(dtype=float, na_value=np.nan)
-    measured = ~np.isnan(numbers)
-    distinct, codes = np.unique(numbers[measured], return_inverse=True)
-    if len(distinct) > 3:
-        codes = equal_groups(numbers[measured], 3)
-    group = np.full(len(numbers), -1)
-    group[measured] = codes
-    return [(_range_of(numbers[group == code]), group == code) for code in np.unique(codes)]
+def _groups(values: pd.Series, cuts: Cuts | None) -> list[tuple[str, np.ndarray]]:
+    """The label and the members of each category, or of each range of a number."""
+    if pd.api.types.is_numeric_dtype(values):
+        return ranges(values.to_numpy(dtype=float, na_value=np.nan), 3, cuts)
+    categories = sorted(values.dropna().unique(), key=str)
+    return [(str(category), (values == category).to_numpy()) for category in categories]
 
 
 def _median(values: pd.Series) -> float:
     if not pd.api.types.is_numeric_dtype(values) or values.isna().all():
         return math.nan
     return float(np.median(values.to_numpy(dtype=float)))
-
-
-def _range_of(numbers: np.ndarray) -> str:
-    low = short(numbers.min())
-    high = short(numbers.max())
-    return low if low == high else f"{low} to {high}"
 
 
 def _holm(p_values: Mapping[Hashable, float]) -> dict[Hashable, float]:

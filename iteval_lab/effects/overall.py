@@ -7,6 +7,7 @@ from iteval_lab.effects.bounds import bounds
 from iteval_lab.effects.contrasts import ArmMeans, arm_means, mean_ratio, odds_ratio, ratio_from_coefficient
 from iteval_lab.effects.hazard_ratio import hazard_ratio
 from iteval_lab.effects.regression import OutcomeRegression, has_few_events
+from iteval_lab.effects.risk_score import RiskScore
 from iteval_lab.errors import ItevalError
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.inference.influence import Linearised
@@ -40,6 +41,10 @@ def overall(trial: Trial) -> pd.DataFrame:
         effects |= bounds(trial)
     if follow_up is not None and follow_up.censoring == "covariates" and follow_up.lost.any():
         notes.append(_UNWEIGHTED_HAZARDS)
+    if trial.plan.risk_score is not None:
+        score = RiskScore(trial)
+        effects |= score.rank_weighted_effects()
+        notes += score.notes
 
     frame = pd.DataFrame([{"measure": name, **interval._asdict()} for name, interval in effects.items()])
     frame.attrs["notes"] = notes

@@ -1,11 +1,13 @@
-"""The effect in quarters of baseline risk, as the PATH statement recommends (Kent et al. 2020)."""
+"""The effect in groups of baseline risk, as the PATH statement recommends (Kent et al. 2020)."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from iteval_lab.effects.contrasts import mean_ratio
 from iteval_lab.effects.regression import OutcomeRegression
-from iteval_lab.effects.subgroups import WITHIN_SITES, Subgroup, site_codes, within_any_sites
+from iteval_lab.effects.risk_score import RiskScore
+from iteval_lab.effects.subgroups import WITHIN_SITES, Subgroup, ranges, site_codes, site_intercepts, within_any_sites
 from iteval_lab.errors import ItevalError, counted
 from iteval_lab.inference.centring import centred_within
 from iteval_lab.metrics.curves import equal_groups
@@ -19,32 +21,43 @@ from iteval_lab.trial.outcomes import Outcome
 _FOLDS = 10
 _STREAM = 6  # of random numbers, apart from those of the validation schemes
 _MARGIN = 0.001  # between a predicted risk and 0 or 1
-_FEWEST_FOR_INTERCEPT = 10  # events and non-events, or measurements, in an arm of a site
 _PRODUCT = 3  # the position of the tested term
 
 
+class _Stratified(NamedTuple):
+    """The patients by baseline risk.
+
+    Attributes:
+        risk: Each one's risk, as the test's regression takes it.
+        groups: From the lowest risk to the highest, each group's first columns in the frame, and who is in it.
+        notes: What must be said of that risk.
+    """
+
+    risk: np.ndarray
+    groups: list[tuple[dict[str, object], np.ndarray]]
+    notes: list[str]
+
+
 def risk_groups(trial: Trial, seed: int) -> pd.DataFrame:
-    """A row for each quarter of the cross-validated risk index; `attrs["p"]` tests its product with treatment."""
+    """A row for each group of the trial's risk score or, without one, each quarter of a cross-validated risk index.
+
+    `attrs["p"]` tests the product of treatment with that score or index.
+    """
     if not trial.matrix.shape[1]:
         return pd.DataFrame()
     try:
-        index = _cross_validated_index(trial, seed)
+        index, groups, notes = _by_own_index(trial, seed) if trial.plan.risk_score is None else _by_score(trial)
         if not np.ptp(index):
             return pd.DataFrame()
-        in_range = index.clip(*_range_of_link(trial.kind))
-        without_outliers = in_range.clip(*_fences(in_range))
-        n_outliers = int(np.count_nonzero(without_outliers != in_range))
+        without_outliers = index.clip(*_fences(index))
+        n_outliers = int(np.count_nonzero(without_outliers != index))
         p_value = _product_p_value(trial, without_outliers, is_skewed=n_outliers > 0)
-        frame = _quarters(trial, index)
+        subgroups = within_any_sites(trial, [Subgroup.of(trial, members) for _, members in groups])
     except ItevalError as error:
         frame = pd.DataFrame()
         frame.attrs["notes"] = [f"No risk groups. {error}"]
         return frame
 
-    notes = []
-    n_held = int(np.count_nonzero(in_range != index))
-    if n_held:
-        notes.append(f"For that test, {counted(n_held, 'predicted risk')} had to be held within 0.1% and 99.9%.")
     if n_outliers:
         notes.append(
             f"For that test, {counted(n_outliers, 'outlying prediction')} had to be moved in towards the others"
@@ -52,9 +65,38 @@ def risk_groups(trial: Trial, seed: int) -> pd.DataFrame:
         )
     if site_codes(trial) is not None:
         notes.append(WITHIN_SITES)
+    frame = pd.DataFrame([first | subgroup.columns() for (first, _), subgroup in zip(groups, subgroups, strict=True)])
     frame.attrs["notes"] = notes
     frame.attrs["p"] = p_value
     return frame
+
+
+def _by_own_index(trial: Trial, seed: int) -> _Stratified:
+    index = _cross_validated_index(trial, seed)
+    quarter_of = equal_groups(index, 4)
+    groups = []
+    for quarter in np.unique(quarter_of).tolist():
+        members = quarter_of == quarter
+        groups.append(({"quarter": quarter + 1, "predicted": trial.kind.inverse(index[members]).mean()}, members))
+
+    in_range = index.clip(*_range_of_link(trial.kind))
+    n_held = int(np.count_nonzero(in_range != index))
+    notes = []
+    if n_held:
+        notes.append(f"For that test, {counted(n_held, 'predicted risk')} had to be held within 0.1% and 99.9%.")
+    return _Stratified(in_range, groups, notes)
+
+
+def _by_score(trial: Trial) -> _Stratified:
+    """The column `group` has each group's range of the score, and `predicted` its mean."""
+    score = RiskScore(trial)
+    by_value = ranges(score.values, 4, trial.plan.cuts.get(trial.plan.risk_score))
+    by_risk = sorted(by_value, key=lambda group: score.risk[group[1]].mean())
+    groups = [
+        ({"quarter": position, "group": label, "predicted": score.values[members].mean()}, members)
+        for position, (label, members) in enumerate(by_risk, start=1)
+    ]
+    return _Stratified(score.risk, groups, score.notes)
 
 
 def _cross_validated_index(trial: Trial, seed: int) -> np.ndarray:
@@ -84,26 +126,6 @@ def _fences(index: np.ndarray) -> tuple[float, float]:
     return min(low, lower_quartile - distance), max(high, upper_quartile + distance)
 
 
-def _quarters(trial: Trial, index: np.ndarray) -> pd.DataFrame:
-    quarter_of = equal_groups(index, 4)
-    quarters = np.unique(quarter_of).tolist()
-    subgroups = within_any_sites(trial, [Subgroup.of(trial, quarter_of == quarter) for quarter in quarters])
-    rows = []
-    for quarter, subgroup in zip(quarters, subgroups, strict=True):
-        ratio = mean_ratio(trial, subgroup.compared)
-        rows.append(
-            {
-                "quarter": quarter + 1,
-                "predicted": trial.kind.inverse(index[subgroup.rows]).mean(),
-                **subgroup.columns(),
-                "ratio": ratio.estimate,
-                "ratio_lower": ratio.lower,
-                "ratio_upper": ratio.upper,
-            }
-        )
-    return pd.DataFrame(rows)
-
-
 def _product_p_value(trial: Trial, index: np.ndarray, *, is_skewed: bool) -> float:
     """The test of the product of the arm and the index, in a regression on both."""
     arm = trial.treatment
@@ -116,18 +138,8 @@ def _product_p_value(trial: Trial, index: np.ndarray, *, is_skewed: bool) -> flo
         # Only a patient's place within the site is tested. The site's mean risk may have any relation to its effect.
         centred = centred_within(index, sites)
         site_mean = index - centred
-        terms = [ones, arm, centred, centred * arm, site_mean, site_mean * arm, *_site_intercepts(trial, sites)]
+        terms = [ones, arm, centred, centred * arm, site_mean, site_mean * arm, *site_intercepts(trial, sites)]
 
     # A logistic model's own error will do, unless a few patients or clusters have much of the leverage.
     jackknife = is_skewed or not trial.is_binary or trial.design.units is not None
     return OutcomeRegression(trial, np.array(terms)).coefficient(_PRODUCT, jackknife=jackknife).two_sided_p_value
-
-
-def _site_intercepts(trial: Trial, sites: np.ndarray) -> list[np.ndarray]:
-    """An intercept for each arm of each site that can bear one. Sparse cells would bias a logistic regression."""
-    intercepts = []
-    for site in np.unique(sites):
-        arms = [(sites == site) & (trial.treatment == arm) for arm in (0, 1)]
-        if all(trial.kind.n_informative(trial.y[rows & trial.known]) >= _FEWEST_FOR_INTERCEPT for rows in arms):
-            intercepts += arms
-    return intercepts

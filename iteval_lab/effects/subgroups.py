@@ -3,15 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import fdtrc
 
-from iteval_lab.effects.contrasts import ArmMeans, arm_means, n_known_units
+from iteval_lab.effects.contrasts import ArmMeans, arm_means, mean_ratio, n_known_units
 from iteval_lab.effects.within_sites import means_within_sites
+from iteval_lab.inference.sparsity import usual_outcome
+from iteval_lab.metrics.curves import equal_groups
+from iteval_lab.table import short
 from iteval_lab.trial import Trial
+from iteval_lab.trial.plan import Cuts
 
 _FEWEST = 5  # known outcomes in each arm, for a subgroup to enter a test; and events, for a plain interval
+_FEWEST_FOR_INTERCEPT = 10  # events and non-events, or measurements, in an arm of a site
 
 WITHIN_SITES = (
     "Effects and tests compare patients within sites, as if every group had the same mix of sites, so they need not"
@@ -46,20 +52,28 @@ class Subgroup:
         """The patients or clusters with a known outcome in the arm that has fewer; 0 if that arm has no mean."""
         return min(mean.information for mean in self.observed)
 
-    @property
+    @cached_property
     def sparse_se(self) -> float:
-        """One more patient's standard error in each arm that has almost no events, or almost only events."""
-        if not self.trial.is_binary:
+        """One more patient's standard error in each arm that has almost no events, or almost only events.
+
+        An event is any outcome but the usual one, and is as large as such outcomes are in the whole trial.
+        """
+        trial = self.trial
+        usual = usual_outcome(trial)
+        is_event = trial.known & (trial.y != usual)
+        if usual is None or not is_event.any():
             return 0.0
+        size = math.sqrt(np.mean((trial.y[is_event] - usual) ** 2))
         errors = []
         for arm in (0, 1):
-            y = self.trial.y[self.rows & (self.trial.treatment == arm) & self.trial.known]
-            if len(y) and self.trial.kind.n_informative(y) < _FEWEST:
-                errors.append(1 / len(y))
+            rows = self.rows & (trial.treatment == arm) & trial.known
+            n = np.count_nonzero(rows)
+            if n and (is_event[rows].sum() < _FEWEST or trial.kind.n_informative(trial.y[rows]) < _FEWEST):
+                errors.append(size / n)
         return math.hypot(*errors)
 
     def columns(self) -> dict[str, float]:
-        """Its row in a frame: the absolute effect with its interval, and each arm's patients, events and mean."""
+        """Its row in a frame: the absolute and the relative effect, and each arm's patients, events and mean."""
         effect = self.compared.difference.estimate(self.trial.design).widened(self.sparse_se)
         largest = self.trial.kind.largest_effect
         columns = effect.interval().within(-largest, largest)._asdict()
@@ -68,7 +82,34 @@ class Subgroup:
             columns[f"n_{name}"] = int(in_arm.sum())
             columns[f"events_{name}"] = self.trial.y[in_arm].sum()
             columns[f"mean_{name}"] = mean.value
-        return columns
+        ratio = mean_ratio(self.trial, self.compared)
+        return columns | {"ratio": ratio.estimate, "ratio_lower": ratio.lower, "ratio_upper": ratio.upper}
+
+
+def ranges(values: np.ndarray, n_groups: int, cuts: Cuts | None) -> list[tuple[str, np.ndarray]]:
+    """The label and members of each group of a number, from the lowest. A missing value is in none.
+
+    The groups are those between any `cuts`. Otherwise there are `n_groups` of equal size, or one for each value if
+    there are no more values than that.
+    """
+    measured = ~np.isnan(values)
+    distinct, codes = np.unique(values[measured], return_inverse=True)
+    if cuts is not None:
+        codes = cuts.groups(values[measured])
+    elif len(distinct) > n_groups:
+        codes = equal_groups(values[measured], n_groups)
+    group = np.full(len(values), -1)
+    group[measured] = codes
+    return [
+        (_range_of(values[group == code]) if cuts is None else cuts.labels[code], group == code)
+        for code in np.unique(codes)
+    ]
+
+
+def _range_of(numbers: np.ndarray) -> str:
+    low = short(numbers.min())
+    high = short(numbers.max())
+    return low if low == high else f"{low} to {high}"
 
 
 def site_codes(trial: Trial) -> np.ndarray | None:
@@ -77,6 +118,16 @@ def site_codes(trial: Trial) -> np.ndarray | None:
     if sites is None or not np.ptp(sites.codes):
         return None
     return sites.codes
+
+
+def site_intercepts(trial: Trial, sites: np.ndarray) -> list[np.ndarray]:
+    """An intercept for each arm of each site that can bear one. Sparse cells would bias a logistic regression."""
+    intercepts = []
+    for site in np.unique(sites):
+        arms = [(sites == site) & (trial.treatment == arm) for arm in (0, 1)]
+        if all(trial.kind.n_informative(trial.y[rows & trial.known]) >= _FEWEST_FOR_INTERCEPT for rows in arms):
+            intercepts += arms
+    return intercepts
 
 
 def within_any_sites(trial: Trial, subgroups: Sequence[Subgroup]) -> list[Subgroup]:

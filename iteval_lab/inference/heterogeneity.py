@@ -11,10 +11,11 @@ from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
 
 from iteval_lab.inference.blind_prediction import blind_prediction, normal_scores, varying_scores
 from iteval_lab.inference.centring import centred_within
+from iteval_lab.inference.score_statistic import chi_squared_p
+from iteval_lab.inference.sparsity import usual_outcome
 from iteval_lab.trial import Trial
 from iteval_lab.trial.design import unit_sums
 
@@ -120,7 +121,7 @@ class _ScoreTest:
         factors = factors * _small_sample_factors(trial, self._cells)
         self._observed_errors = factors * residuals
         self._expected_errors = None
-        if _most_share_one_outcome(trial):
+        if usual_outcome(trial) is not None:
             self._expected_errors = factors * np.sqrt(_expected_squares(trial, predicted, residuals))
 
     def p_value(self, directions: Sequence[np.ndarray]) -> float:
@@ -134,16 +135,10 @@ class _ScoreTest:
             return 1.0
         h = np.array(within_cells)
         scores = h @ self._scores
-        by_sandwich = _chi_squared_p(scores, unit_sums(h * self._observed_errors, self._units))
+        by_sandwich = chi_squared_p(scores, unit_sums(h * self._observed_errors, self._units))
         if self._expected_errors is None:
             return by_sandwich
-        return max(by_sandwich, _chi_squared_p(scores, h * self._expected_errors))
-
-
-def _most_share_one_outcome(trial: Trial) -> bool:
-    """True of any binary outcome; and of a restricted mean time, a cost or a count, where most are spared the event."""
-    _, counts = np.unique(trial.y[trial.known], return_counts=True)
-    return bool(2 * counts.max() >= counts.sum())
+        return max(by_sandwich, chi_squared_p(scores, h * self._expected_errors))
 
 
 def _small_sample_factors(trial: Trial, cells: np.ndarray) -> np.ndarray:
@@ -178,16 +173,3 @@ def _variances_by_risk(trial: Trial, predicted: np.ndarray) -> np.ndarray:
     risk_of_arm = y - centred_within(y, arm, weights)
     risk = np.clip(risk_of_arm * (1 + trust * deviations / (predicted - deviations)), 0, 1)
     return trial.kind.variance(risk)
-
-
-def _chi_squared_p(scores: np.ndarray, errors: np.ndarray) -> float:
-    """The p-value of some scores, given each one's independent `errors` in a row."""
-    if not np.isfinite(errors).all():
-        return 1.0
-    eigenvalues, eigenvectors = np.linalg.eigh(errors @ errors.T)
-    independent = eigenvalues > 1e-9 * eigenvalues.max()
-    if not independent.any():
-        return 1.0
-    rotated = scores @ eigenvectors[:, independent]
-    statistic = np.sum(rotated**2 / eigenvalues[independent])
-    return float(chdtrc(independent.sum(), statistic))

@@ -20,6 +20,7 @@ from iteval_lab.reading.data import Data, Instructions, columns_named, open_data
 from iteval_lab.reading.files.formats import Source
 from iteval_lab.reading.files.limits import check_limit
 from iteval_lab.reading.log import DESIGN, ENCODING, Log
+from iteval_lab.reading.planned import plan_arguments, with_score_as_covariate
 from iteval_lab.reading.question import Question
 from iteval_lab.reading.selection import Selection, select_randomised
 from iteval_lab.reading.value_codes import ValueLabels
@@ -40,6 +41,7 @@ def assemble(
     source: Source, options: Options, predicted: Sequence[str] = (), value_labels: ValueLabels | None = None
 ) -> Assembled:
     """Read a trial, and the `predicted` columns for its patients. `value_labels` are those of a saved model."""
+    options = with_score_as_covariate(options)
     timing.check_timing(options)
     _check_roles(options, predicted)
     instructions = Instructions(source, options, predicted, value_labels or {})
@@ -114,6 +116,7 @@ class _Reading:
         keep = self.selection.keep
         variables = self.variables
         covariates = self._covariates()
+        groups: dict[str, Any] = {role: names[keep] for role, names in variables.groups.items()}
         return Trial(
             variables.y[keep],
             self.arms.treated[keep],
@@ -125,7 +128,8 @@ class _Reading:
             estimand=self.options.estimand,
             missing="keep" if self.options.missing == "keep" else "error",
             censoring=self.options.censoring,
-            **{role: names[keep] for role, names in variables.groups.items()},
+            **groups,
+            **plan_arguments(self.options, variables),
         )
 
     def _covariates(self) -> pd.DataFrame:

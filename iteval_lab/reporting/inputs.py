@@ -94,7 +94,7 @@ def read_inputs(
         trial = _read_for_model(data, saved, options)
         return Inputs(trial, predictions=saved, description=f"{description} {saved!r}".strip())
 
-    if not options.get("covariates"):
+    if not options.get("covariates") and "risk_score" not in options:
         raise ItevalError("The models need covariates. Name the baseline columns, as in: age,sex.")
     inputs = Inputs(read_trial(data, **options), description=description)
     if not has_external:
@@ -143,6 +143,7 @@ def _read_external(
 ) -> Trial:
     """The external trial, with covariates and an outcome of the same kinds as in development."""
     alike: dict[str, Any] = {"subset": subset, "name": None, "categorical": _categorical(development.coding)}
+    alike["cuts"] = None  # subgroups describe the development trial, so one that is empty here does no harm
     if development.design.follow_up is None:
         alike["outcome_type"] = development.kind.name
     external = read_trial(source, **dict(options) | alike)

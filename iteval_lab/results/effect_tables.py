@@ -1,6 +1,7 @@
 """The tables of what the treatment did: overall, by baseline risk, and by covariate. They depend on no model."""
 
 import math
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 from iteval_lab.errors import and_list
@@ -9,8 +10,10 @@ from iteval_lab.results import words
 from iteval_lab.results.estimates import Estimates
 from iteval_lab.table import Table, p_cell, p_text, with_interval
 from iteval_lab.trial import Trial
+from iteval_lab.trial.plan import SIDE_OF_A_CUT
 
 _QUARTERS = {1: "1, lowest", 4: "4, highest"}
+_OF_RISK_SCORE = {"risk_score_autoc": "AUTOC", "risk_score_qini": "Qini"}
 
 
 def overall(estimates: Estimates) -> Table:
@@ -29,9 +32,13 @@ def overall(estimates: Estimates) -> Table:
         cells = [effects.get(prefix + name) for prefix in prefixes]
         if any(cell is not None and not math.isnan(cell.estimate) for cell in cells):
             rows.append([label, *("" if cell is None else with_interval(*cell, digits=2) for cell in cells)])
+    for name, label in _OF_RISK_SCORE.items():
+        if name in effects:
+            cell = estimates.units.in_cell(effects[name])
+            rows.append([f"{label} of {words.baseline_risk(trial)}", cell, *[""] * is_adjusted])
 
     return Table(
-        title=f"Overall effect on {trial.about.outcome}",
+        title=f"Overall effect on {trial.about.outcome}{words.in_development(estimates)}",
         header=["", "Plain", "Adjusted"] if is_adjusted else ["", "Plain"],
         rows=rows,
         notes=[_guide_to_overall(estimates, is_adjusted), *estimates.effects.overall.attrs.get("notes", ())],
@@ -50,8 +57,19 @@ def _guide_to_overall(estimates: Estimates, is_adjusted: bool) -> str:
         guide.append("The adjusted odds ratio is the regression's own.")
     if "risk_difference_worst_case" in estimates.overall:
         guide.append("The worst and the best set every unknown outcome against the treatment, and for it.")
+    if "risk_score_autoc" in estimates.overall:
+        guide.append(
+            "AUTOC and Qini are in the units of the difference. Above 0, the patients at the highest risk benefit more"
+            " than the average; AUTOC weighs the very highest most."
+        )
     if not math.isnan(estimates.finding.heterogeneity_p):
         guide.append(_on_heterogeneity(estimates))
+    if not math.isnan(estimates.relative_heterogeneity_p):
+        is_external = estimates.judged_on(estimates.finding.validation) is not estimates.trial
+        guide.append(
+            f"Test that the odds ratio varies with the covariates{', in the validation trial' if is_external else ''}:"
+            f" {p_text(estimates.relative_heterogeneity_p)}."
+        )
     return " ".join(guide)
 
 
@@ -131,27 +149,54 @@ def _difference_heading(estimates: Estimates) -> str:
     return f"{estimates.trial.kind.average.capitalize()} difference{estimates.units.suffix}"
 
 
+def _ratio_cell(subgroup: Any) -> str:
+    return with_interval(subgroup.ratio, subgroup.ratio_lower, subgroup.ratio_upper, digits=2)
+
+
+def _ratio_heading(estimates: Estimates) -> str:
+    return f"{estimates.trial.kind.average.capitalize()} ratio"
+
+
+def _on_cuts(trial: Trial, names: Iterable[Hashable]) -> list[str]:
+    """Sentences on the cuts of any of these covariates."""
+    cuts = [trial.plan.cuts[name] for name in names if name in trial.plan.cuts]
+    sentences = [SIDE_OF_A_CUT] if cuts else []
+    if any(each.given != each.points for each in cuts):
+        sentences.append("Cuts are in the units of the file, before any transform.")
+    return sentences
+
+
 def risk_groups(estimates: Estimates) -> Table:
-    """The effect in quarters of baseline risk."""
+    """The effect in groups of baseline risk."""
     frame = estimates.effects.risk_groups
-    kind = estimates.trial.kind
+    trial = estimates.trial
+    kind = trial.kind
+    by_score = trial.plan.risk_score is not None
     rows = []
-    for quarter in frame.itertuples():
-        treated, control, difference = _subgroup_cells(estimates, quarter)
-        ratio = with_interval(quarter.ratio, quarter.ratio_lower, quarter.ratio_upper, digits=2)
-        rows.append([_QUARTERS.get(quarter.quarter, str(quarter.quarter)), treated, control, ratio, difference])
+    for group in frame.itertuples():
+        treated, control, difference = _subgroup_cells(estimates, group)
+        label = group.group if by_score else _QUARTERS.get(group.quarter, str(group.quarter))
+        rows.append([label, treated, control, _ratio_cell(group), difference])
+    if by_score:
+        guide = ["Groups of the existing risk score, from the lowest risk to the highest."]
+        guide += _on_cuts(trial, [trial.plan.risk_score])
+    else:
+        guide = [
+            f"Quarters of the {kind.level} predicted from the covariates, blind to the arm and cross-validated.",
+            "That prediction mixes both arms, so a covariate that strongly modifies the effect shapes it too.",
+        ]
     scale = f", on {kind.scale}" if kind.scale else ""
-    guide = [
-        f"Quarters of the {kind.level} predicted from the covariates, blind to the arm and cross-validated.",
-        "That prediction mixes both arms, so a covariate that strongly modifies the effect shapes it too.",
+    tested = "the score" if by_score else "that prediction"
+    guide += [
         "Treated against control, with 95% intervals.",
-        *_allowances(estimates.trial),
-        f"Test of the product of treatment and that prediction{scale}: {p_text(frame.attrs.get('p', math.nan))}.",
+        *_allowances(trial),
+        f"Test of the product of treatment and {tested}{scale}: {p_text(frame.attrs.get('p', math.nan))}.",
         *frame.attrs.get("notes", ()),
     ]
+    first_heading = words.baseline_risk(trial) if by_score else "Quarter"
     return Table(
-        title=f"Effect by baseline {kind.level}{words.exploratory(estimates)}",
-        header=["Quarter", *_arms(estimates), f"{kind.average.capitalize()} ratio", _difference_heading(estimates)],
+        title=words.subgroups_title(estimates, words.baseline_risk(trial)),
+        header=[first_heading, *_arms(estimates), _ratio_heading(estimates), _difference_heading(estimates)],
         rows=rows,
         notes=[" ".join(guide)],
         synthetic=estimates.synthetic,
@@ -159,32 +204,37 @@ def risk_groups(estimates: Estimates) -> Table:
 
 
 def modifiers(estimates: Estimates) -> Table:
-    """The effect in each category or third of each covariate."""
+    """The effect in each category, third or specified group of each covariate."""
     trial = estimates.trial
+    frame = estimates.effects.modifiers
+    has_ratios = "ratio" in frame and bool(frame.ratio.notna().any())  # an outcome that can be negative has none
     rows = []
     covariate = None
-    for subgroup in estimates.effects.modifiers.itertuples():
+    for subgroup in frame.itertuples():
         tests = ["", ""]
         if subgroup.covariate != covariate:
             covariate = subgroup.covariate
             tests = [p_cell(subgroup.p), p_cell(subgroup.holm)]
             rows.append([trial.about.label(covariate)])
-        rows.append([subgroup.group, *_subgroup_cells(estimates, subgroup), *tests])
+        ratio = [_ratio_cell(subgroup)] if has_ratios else []
+        rows.append([subgroup.group, *_subgroup_cells(estimates, subgroup), *ratio, *tests])
     guide = [
-        "Treated minus control, with 95% intervals.",
+        "Treated against control, with 95% intervals.",
+        *_on_cuts(trial, trial.plan.cuts),
         *_allowances(trial),
-        "Each covariate has one test that this absolute effect is the same in its groups, leaving out those with fewer"
-        " than five patients or clusters in an arm.",
+        "Each covariate has one test that the difference is the same in its groups, leaving out those with fewer than"
+        " five patients or clusters in an arm.",
         "Holm's adjustment allows for testing them all.",
-        *estimates.effects.modifiers.attrs.get("notes", ()),
+        *frame.attrs.get("notes", ()),
     ]
-    if any(trial.kind.largest_effect in (-each.lower, each.upper) for each in estimates.effects.modifiers.itertuples()):
+    if any(trial.kind.largest_effect in (-each.lower, each.upper) for each in frame.itertuples()):
         guide.append("An interval is cut at the largest possible effect.")
     if trial.kind.scale:
         guide.append(f"Even an effect that is constant on {trial.kind.scale} gives differences that vary with risk.")
+    effects = [_difference_heading(estimates), *[_ratio_heading(estimates)] * has_ratios]
     return Table(
-        title=f"Effect by covariate{words.exploratory(estimates)}",
-        header=["", *_arms(estimates), _difference_heading(estimates), "Interaction p", "Holm's p"],
+        title=words.subgroups_title(estimates, "covariate"),
+        header=["", *_arms(estimates), *effects, "Interaction p", "Holm's p"],
         rows=rows,
         notes=[" ".join(guide)],
         synthetic=estimates.synthetic,

@@ -1,5 +1,6 @@
 """All that a run found, as its tables, sentences and figures read it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,6 +25,7 @@ class Estimates:
     Attributes:
         all_rows: Every row, even of the measures that only serve sentences.
         effects: The overall effect, risk groups and modifiers, as data frames that are computed when first read.
+        external_effects: The same of any external trial.
     """
 
     all_rows: Sequence[Row]
@@ -38,6 +40,7 @@ class Estimates:
     external: Trial | None
     predictions: Mapping[str, Predictions]
     settings: Mapping[str, Any]
+    external_effects: Any = None
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -62,6 +65,13 @@ class Estimates:
         if validation == "external" and self.external is not None:
             return self.external
         return self.trial
+
+    @property
+    def relative_heterogeneity_p(self) -> float:
+        """The test that the odds ratio varies, in the trial that the finding rests on; NaN if there is none."""
+        is_external = self.judged_on(self.finding.validation) is not self.trial
+        effects = self.external_effects if is_external else self.effects
+        return math.nan if effects is None else effects.relative_heterogeneity_p
 
     @property
     def synthetic(self) -> bool:

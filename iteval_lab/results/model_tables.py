@@ -78,8 +78,9 @@ def benefit_groups(estimates: Estimates) -> Table:
     guide.append("Below, the mean of each covariate, or the share with it.")
     if trial.measured.isna().any(axis=None):
         guide.append("These are the values that the models saw, with the missing ones filled in.")
+    where = words.in_development(estimates) if trial is estimates.trial else ", in the validation trial"
     return Table(
-        title=f"Benefit groups{words.exploratory(estimates)}",
+        title=f"Benefit groups{where}{words.exploratory(estimates)}",
         header=["Predicted effect", *THIRDS],
         rows=rows,
         notes=[" ".join(guide), *_warnings(estimates, estimates.finding.validation)],
@@ -127,7 +128,7 @@ def importance(estimates: Estimates) -> Table:
     if any(math.isnan(each.rise.value) for each in estimates.importance):
         guide += " A dash means that the model could not predict with the exchanged values."
     return Table(
-        title=f"Importance of the covariates{words.exploratory(estimates)}",
+        title=f"Importance of the covariates{words.in_development(estimates)}{words.exploratory(estimates)}",
         header=["Covariate", *map(estimates.title, by_model)],
         rows=rows,
         notes=[guide, *_warnings(estimates, "cross_validated")],

@@ -85,6 +85,7 @@ class Result:
         finding: Finding | None = None,
         importance: Sequence[Importance] = (),
         effect_curves: Sequence[EffectCurve] = (),
+        external_effects: Any = None,
     ) -> None:
         self.trial = trial
         self.external = external
@@ -106,6 +107,7 @@ class Result:
             external=external,
             predictions=self.predictions,
             settings=self.settings,
+            external_effects=external_effects,
         )
 
     @property
@@ -154,9 +156,14 @@ class Result:
     def overall(self) -> pd.DataFrame:
         """Columns measure, estimate, lower and upper: treated against control in `trial`, plain and adjusted.
 
-        The last row, `heterogeneity_p`, is the finding's test of whether the effect varies. It is NaN without one.
+        With a risk score, it has `risk_score_autoc` and `risk_score_qini`. The last row, `heterogeneity_p`, is the
+        finding's test of whether the absolute effect varies, and NaN without one. For a risk, the row before it is
+        `relative_heterogeneity_p`, which tests whether the odds ratio varies, in the trial that the finding rests on.
         """
         frame = self.estimates.effects.overall.copy()
+        if self.trial.is_binary:
+            relative_p = self.estimates.relative_heterogeneity_p
+            frame.loc[len(frame)] = ["relative_heterogeneity_p", relative_p, math.nan, math.nan]
         frame.loc[len(frame)] = ["heterogeneity_p", self.estimates.finding.heterogeneity_p, math.nan, math.nan]
         return frame
 
@@ -180,6 +187,35 @@ class Result:
             for covariate, interval in self.estimates.importance_of(model).items()
         ]
         return pd.DataFrame(rows, columns=["model", "covariate", "estimate", "lower", "upper"])
+
+    def advise(self, source: Any, threshold: float | None = None, **options: Any) -> pd.DataFrame:
+        """Predictions and advice for new patients, from each fitted model and from their average.
+
+        It is a saved model's `advise`, with a column `model`. No row is dropped: one that cannot be predicted says
+        why. Read the verdict for which rule, if any, was shown to help.
+
+        Args:
+            source: A file, a data frame, or one patient as a dict or Series. Covariates are written as they were in
+                the development file.
+            threshold: Advise treatment above this predicted benefit. By default it is the one that was validated.
+            **options: `read_trial`'s recode, missing_codes, transform, patient, decimal, encoding and sheet.
+
+        Returns:
+            For each model in turn, and last for "average", a row for each of the source's: model, row, any
+            identifier, g0, g1, effect, advice and flag.
+
+        Example:
+            >>> import iteval_lab as il, numpy as np
+            >>> synthetic, _ = il.simulation.Logistic([-1, 1, 0], [0, 0, 1])(1000, np.random.default_rng(0))
+            >>> models = {"Risk model": il.RiskModel(), "Plain": il.GLM(), "Shrunk": il.GLM(shrink=True)}
+            >>> result = il.validate(models, synthetic, n_boot=0)
+            >>> advice = result.advise({"x1": [0, 0], "x2": [-1, 1]})
+            >>> advice.query("model == 'average'").advice.tolist()
+            ['treat', 'do not treat']
+        """
+        from iteval_lab.saving.advice import advise  # it needs the reader of files, which results otherwise do not
+
+        return advise(self.estimates, self.models, source, threshold, options)
 
     @property
     def tables(self) -> dict[str, Table]:
@@ -211,6 +247,7 @@ class Result:
         if self.estimates.effects is not None:
             label = "Overall, in these synthetic data." if self.synthetic else "Overall."
             paragraphs.append(f"{label} {sentences.overall(self.estimates)}")
+            paragraphs.append(sentences.on_risk_score(self.estimates))
         return [text for text in (*paragraphs, self.verdict[0]) if text]
 
     def __repr__(self) -> str:

@@ -6,11 +6,13 @@ from dataclasses import replace
 from iteval_lab.errors import and_list
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.inference.finding import LEVEL
+from iteval_lab.notes import of_kind
 from iteval_lab.results import words
 from iteval_lab.results.estimates import Estimates
 from iteval_lab.results.profiles import profile
 from iteval_lab.results.rows import Group
 from iteval_lab.trial import benefit_sign
+from iteval_lab.trial.plan import DIRECTION_OF_SCORE
 
 _TELLING = 0.5  # standard deviations between the outer thirds, for a sentence to name a covariate
 _MOST_TRAITS = 3
@@ -65,6 +67,25 @@ def _benefit_or_harm(difference: Interval, outcome_is: str) -> str:
     if benefit_sign(outcome_is) * difference.estimate > 0:
         return "On average, that is a benefit."
     return "On average, that is harm."
+
+
+def on_risk_score(estimates: Estimates) -> str:
+    """Whether treating the highest risks first beats chance. It is empty without a risk score."""
+    trial = estimates.trial
+    if trial.plan.risk_score is None:
+        return ""
+    autoc = estimates.overall["risk_score_autoc"]
+    if not autoc.excludes_zero:
+        outcome = "was not shown to differ from treating as many at random"
+    else:
+        outcome = f"did {'better' if autoc.estimate > 0 else 'worse'} than treating as many at random"
+    where = "" if estimates.external is None else "In the development trial, "
+    sentence = (
+        f"{where}treating the highest risks first, by {words.baseline_risk(trial)}, {outcome}: its AUTOC is"
+        f" {estimates.units.in_sentence(autoc)}{estimates.units.suffix}."
+    )
+    notes = of_kind(estimates.effects.overall.attrs["notes"], DIRECTION_OF_SCORE)
+    return " ".join([sentence[0].upper() + sentence[1:], *notes])
 
 
 def who_benefits(estimates: Estimates) -> str:

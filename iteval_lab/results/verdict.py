@@ -68,15 +68,27 @@ def _the_effect(estimates: Estimates) -> str:
 
 
 def _how_it_varies(estimates: Estimates) -> list[str]:
-    """Which test drove the finding that the effect varies."""
+    """Which test drove the finding that the absolute effect varies, and whether the relative effect varies too."""
+    sentences = []
     strongest = estimates.finding.strongest
-    if strongest is None:
-        return []
-    trial = estimates.trial
-    direction = _DIRECTIONS[strongest.direction].format(
-        level=trial.kind.level, covariate=trial.about.label(strongest.covariate)
-    )
-    return [f"The strongest of the tests combined was that along {direction}."]
+    if strongest is not None:
+        trial = estimates.trial
+        direction = _DIRECTIONS[strongest.direction].format(
+            level=trial.kind.level, covariate=trial.about.label(strongest.covariate)
+        )
+        sentences.append(f"The strongest of the tests combined was that along {direction}.")
+
+    p_value = estimates.relative_heterogeneity_p
+    if math.isnan(p_value):
+        return sentences
+    relative = "The relative effect (the odds ratio)"
+    if p_value < LEVEL:
+        return [*sentences, f"{relative} seems to vary too ({p_text(p_value)})."]
+    if estimates.finding.word == HELPS and not estimates.threshold:  # some are harmed, as under no single odds ratio
+        reading = "though baseline risk alone cannot turn benefit into harm"
+    else:
+        reading = "so differences in baseline risk may explain this"
+    return [*sentences, f"{relative} was not shown to vary ({p_text(p_value)}), {reading}."]
 
 
 def _on_threshold(estimates: Estimates) -> list[str]:

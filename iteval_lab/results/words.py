@@ -61,6 +61,23 @@ def too_alike(trial: Trial) -> str:
     return f"These covariates are too alike to be told apart: {'; '.join(groups)}."
 
 
+def in_development(estimates: Estimates) -> str:
+    """The mark for a title, where there is an external trial too and this is not of it."""
+    return "" if estimates.external is None else ", in the development trial"
+
+
+def baseline_risk(trial: Trial) -> str:
+    """What the risk groups are of: the trial's risk score, or else such as 'baseline risk'."""
+    if trial.plan.risk_score is None:
+        return f"baseline {trial.kind.level}"
+    return trial.about.label(trial.plan.risk_score)
+
+
+def subgroups_title(estimates: Estimates, by: str) -> str:
+    """Such as 'Effect by covariate, in the development trial (exploratory)'."""
+    return f"Effect by {by}{in_development(estimates)}{exploratory(estimates)}"
+
+
 def exploratory(estimates: Estimates) -> str:
     """The mark for a title, where the effect was not shown to vary."""
     return " (exploratory)" if estimates.exploratory else ""

@@ -14,7 +14,7 @@ from iteval_lab.reading.column import as_list
 from iteval_lab.saving.comparability import outcome_function, outcome_of
 from iteval_lab.saving.overlap import patients_digest, sketch
 from iteval_lab.saving.saved_model import SavedModel, check_threshold
-from iteval_lab.trial import Trial
+from iteval_lab.saving.screening import Screening
 from iteval_lab.trial.coding import Coding
 from iteval_lab.trial.filling import Filling
 from iteval_lab.validation.naming import in_words
@@ -132,7 +132,7 @@ def _to_data(fitted: EquationFit, threshold: float) -> dict[str, Any]:
     about = trial.about
     equation = fitted.equation
     filling = trial.coding.filling
-    transforms = about.reading.get("transform", {})
+    screening = Screening.of(trial)
     return {
         "description": in_words(fitted.model),
         "development": {
@@ -154,11 +154,11 @@ def _to_data(fitted: EquationFit, threshold: float) -> dict[str, Any]:
             {"name": name, "label": about.label(name), "categories": levels and list(map(str, levels))}
             for name, levels in trial.coding.levels.items()
         ],
-        "two_valued": _two_valued(trial),
+        "two_valued": screening.two_valued,
         # JSON's keys are text, so mappings whose keys may be numbers are lists of pairs.
         "recode": {name: list(changes.items()) for name, changes in about.reading.get("recode", {}).items()},
         "missing_codes": {name: as_list(codes) for name, codes in about.reading.get("missing_codes", {}).items()},
-        "transform": {name: steps for name, steps in transforms.items() if name in trial.coding.inputs},
+        "transform": screening.reading["transform"],
         "value_labels": {name: list(labels.items()) for name, labels in about.reading.get("value_labels", {}).items()},
         "filling": None if filling is None else filling.to_data(),
         "equation": {
@@ -171,12 +171,6 @@ def _to_data(fitted: EquationFit, threshold: float) -> dict[str, Any]:
             "curve": equation.curve,
         },
     }
-
-
-def _two_valued(trial: Trial) -> list[object]:
-    columns = zip(trial.coding.sources, trial.matrix.T, strict=True)
-    numeric = {name for name, levels in trial.coding.inputs.items() if levels is None}
-    return [name for name, values in columns if name in numeric and len(np.unique(values)) == 2]
 
 
 def _from_version_1(model: dict[str, Any]) -> dict[str, Any]:

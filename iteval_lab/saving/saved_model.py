@@ -1,6 +1,5 @@
 """A model that was loaded from its file, and its predictions for new patients."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,20 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from iteval_lab.errors import BY_RECODE, ItevalError, check_number, counted, listing, warn
+from iteval_lab.errors import ItevalError, check_number, counted, warn
 from iteval_lab.models.equation import Equation
 from iteval_lab.models.protocol import as_frame, notes_on_filling
 from iteval_lab.notes import Note
-from iteval_lab.options import OPTIONS
-from iteval_lab.reading.cleaning import entries
-from iteval_lab.reading.files.formats import Source
-from iteval_lab.reading.new_patients import NewPatients, read_new_patients
-from iteval_lab.reading.transforms import Transform
 from iteval_lab.reading.value_codes import ValueLabels
 from iteval_lab.saving import comparability
 from iteval_lab.saving.overlap import overlaps, patients_digest
-from iteval_lab.saving.ranges import Range, warn_of_other_units
-from iteval_lab.trial import AS_READ, Predictions, Trial, benefit_sign
+from iteval_lab.saving.ranges import warn_of_other_units
+from iteval_lab.saving.screening import Screening, advice_table
+from iteval_lab.trial import AS_READ, Predictions, Trial
 from iteval_lab.trial.coding import Coding
 from iteval_lab.trial.outcomes import BINARY
 
@@ -108,26 +103,17 @@ class SavedModel:
         if threshold is None:
             threshold = self.threshold
         check_threshold(threshold, self.outcome)
-        patients = self._read(source if isinstance(source, str | os.PathLike) else as_frame(source), options)
-        ranges = self._ranges(patients.covariates, self.read_with(options))
-        warn_of_other_units(ranges)
-        for limits, values in ranges:
-            patients.decline(limits.is_far(values), "far out of range", limits.name)
-        for limits, values in ranges:
-            patients.flag(limits.is_outside(values) & ~patients.declined, "out of range", limits.name)
-
-        table = patients.identifiers.assign(g0=np.nan, g1=np.nan, effect=np.nan, advice="", flag=list(patients.flags))
-        usable = ~patients.declined
-        if usable.any():
-            predictions = self.equation(self.coding.encode(patients.covariates[usable]))
-            benefit = benefit_sign(self.outcome["outcome_is"]) * predictions.effect
-            table.loc[usable, "g0"] = predictions.g0
-            table.loc[usable, "g1"] = predictions.g1
-            table.loc[usable, "effect"] = predictions.effect
-            table.loc[usable, "advice"] = np.where(benefit > threshold, "treat", "do not treat")
-        if self.development["synthetic"]:
-            table["note"] = "Model developed on synthetic data."
-        return table
+        patients = self._screening.screened(source, options)
+        predictions = None
+        if not patients.declined.all():
+            predictions = self.equation(self.coding.encode(patients.covariates[~patients.declined]))
+        return advice_table(
+            patients,
+            predictions,
+            outcome_is=self.outcome["outcome_is"],
+            threshold=threshold,
+            synthetic=self.development["synthetic"],
+        )
 
     def predict(self, covariates: Any) -> Predictions:
         """Predictions for patients who can all be predicted. `advise` keeps and flags any others.
@@ -141,9 +127,9 @@ class SavedModel:
         """
         frame = as_frame(covariates)
         if frame.attrs.get(AS_READ):
-            self._third_values(frame)
+            self._screening.third_values(frame)
             return self._predictions(frame)
-        patients = self._read(frame, {})
+        patients = self._screening.read(frame, {})
         if patients.declined.any():
             first = patients.declined.argmax()
             raise ItevalError(
@@ -173,7 +159,7 @@ class SavedModel:
             )
         # The model's own filling is replayed. If it has none, the trial's fills serve.
         covariates = trial.covariates if self.coding.filling is None else trial.measured
-        self._third_values(covariates)
+        self._screening.third_values(covariates)
         matrix = self.coding.encode(covariates)
         if patients_digest(trial, matrix) == self.development["digest"]:
             return self._predictions(covariates, apparent=True)
@@ -186,61 +172,19 @@ class SavedModel:
 
     def read_with(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """The options, with the model's own recode, missing_codes and transform for the columns they do not name."""
-        merged = dict(options)
-        for option, by_column in self.reading.items():
-            given = options.get(option) or {}
-            OPTIONS[option].check(given)
-            inherited = {name: entry for name, entry in by_column.items() if not entries(given, name)}
-            merged[option] = inherited | dict(given)
-        for name, steps in merged["transform"].items():
-            for model_steps in entries(self.reading["transform"], name):
-                merged["transform"][name] = _with_function_of_model(name, steps, model_steps)
-        return merged
+        return self._screening.read_with(options)
 
-    def _read(self, source: Source, options: Mapping[str, Any]) -> NewPatients:
-        zero_or_one = [name for name in self.two_valued if self.equation.low[self.coding.sources.index(name)] == 0]
-        patients = read_new_patients(
-            source, self.coding, self.read_with(options), yes_or_no=zero_or_one, value_labels=self.value_labels
-        )
-        for name, rows in self._third_values(patients.covariates).items():
-            patients.decline(rows, "unknown category", name)
-        return patients
-
-    def _third_values(self, covariates: pd.DataFrame) -> dict[object, np.ndarray]:
-        """Who has a third value of a two-valued covariate. If many do, it is coded otherwise, and is refused."""
-        third_values = {}
-        for name in self.two_valued:
-            if name not in covariates or not pd.api.types.is_numeric_dtype(covariates[name]):
-                continue  # the coding refuses it
-            values = covariates[name]
-            low = self.equation.low[self.coding.sources.index(name)]
-            high = self.equation.high[self.coding.sources.index(name)]
-            rows = (values.notna() & ~values.isin([low, high])).to_numpy()
-            if rows.sum() > len(covariates) / 20:
-                raise ItevalError(
-                    f"Covariate '{name}' was {low:g} or {high:g} in the model's development, but here it also holds"
-                    f" {listing(f'{value:g}' for value in values[rows].unique())}. List any code for unknown in"
-                    f" missing_codes, or code it alike {BY_RECODE}."
-                )
-            third_values[name] = rows
-        return third_values
-
-    def _ranges(self, covariates: pd.DataFrame, options: Mapping[str, Any]) -> list[tuple[Range, np.ndarray]]:
-        """Each measured covariate's range in development, with its values here, which were read with `options`."""
-        ranges = []
-        for name, levels in self.coding.inputs.items():
-            if levels is None and name not in self.two_valued:
-                column = self.coding.sources.index(name)
-                steps = next(iter(entries(options["transform"], str(name))), None)
-                limits = Range(name, self.equation.low[column], self.equation.high[column], Transform.of(name, steps))
-                ranges.append((limits, covariates[name].to_numpy(dtype=float, na_value=np.nan)))
-        return ranges
+    @property
+    def _screening(self) -> Screening:
+        low = self.equation.low
+        high = self.equation.high
+        return Screening(self.coding, low, high, self.two_valued, self.reading, self.value_labels)
 
     def _predictions(
         self, covariates: pd.DataFrame, *, more_notes: Sequence[Note] = (), apparent: bool = False
     ) -> Predictions:
         predictions = self.equation(self.coding.encode(covariates))
-        ranges = self._ranges(covariates, self.reading)
+        ranges = self._screening.ranges(covariates, self.reading)
         warn_of_other_units(ranges)
         notes = list(more_notes)
         n_outside = {self.labels[str(limits.name)]: limits.is_outside(values).sum() for limits, values in ranges}
@@ -252,12 +196,3 @@ class SavedModel:
         if self.development["synthetic"]:
             notes.append(Note("The model was developed on synthetic data.", SYNTHETIC))
         return Predictions(predictions.g0, predictions.g1, notes=tuple(notes), apparent=apparent)
-
-
-def _with_function_of_model(name: str, steps: Any, model_steps: Any) -> list[float | str]:
-    """A factor that the user gives replaces the model's. The model's function is part of its equation, and stays."""
-    given = Transform.of(name, steps)
-    function = Transform.of(name, model_steps).function
-    if function is not None and given.function not in (None, function):
-        raise ItevalError(f"The model has {function}({name}), so transform can give '{name}' only a factor.")
-    return Transform(given.factor, function or given.function).steps

@@ -36,6 +36,10 @@ missing: keep               # fills covariates and weights for missing outcomes;
 # cluster: ward             # what was randomised
 # site: country             # each is left out in turn
 
+# What the protocol specified, if anything.
+# risk_score: grace         # an existing score of baseline risk; it is a covariate too
+# cuts: {age: [65, 80]}     # under 65, 65 to under 80, and 80 or over, in place of thirds
+
 # The models, each with a label of your choice. For a time to event there is also cox.
 models:
   Risk model: risk

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from html import escape
@@ -26,6 +26,7 @@ from iteval_lab.trial.groups import Groups
 from iteval_lab.trial.immutable import Immutable
 from iteval_lab.trial.missing_outcomes import MissingOutcomes, check_some_known
 from iteval_lab.trial.outcomes import BINARY, RESTRICTED_MEAN, Outcome, kind_of
+from iteval_lab.trial.plan import Plan
 from iteval_lab.trial.selective_loss import caution_on_censoring
 
 AS_READ = "iteval_lab_read"  # marks a trial's covariates, which a saved model must not recode a second time
@@ -51,6 +52,9 @@ class Trial(Immutable):
         missing: "error" refuses missing values. "keep" fills missing covariates, blind to the arm and the outcome,
             and allows for missing outcomes by inverse probability weights.
         censoring: What the censoring weights depend on: the "arm", or also the "covariates".
+        risk_score: The name of the covariate that is an existing score of baseline risk.
+        cuts: For some numeric covariates, the points that divide them into subgroups. A value at a point is in the
+            group above it.
 
     Attributes:
         y: The outcome that is analysed: with `time`, the event by the horizon or the time until it. Where it is not
@@ -59,6 +63,7 @@ class Trial(Immutable):
         coding: What made the matrix. `coding.encode` makes the same columns for new rows.
         kind: The kind of outcome, with its link function and its words.
         design: The weights, and the units of resampling and of standard errors.
+        plan: The risk score and the cuts.
 
     Example:
         >>> covariates = pd.DataFrame({"age": [61, 74, 58, 80], "sex": ["F", "M", "F", "F"]})
@@ -75,6 +80,7 @@ class Trial(Immutable):
     kind: Outcome
     about: About
     design: Design
+    plan: Plan = Plan()  # a trial that version 0.2.0 pickled has none of its own
     # Resamples share the whole trial's frames, and hold only their rows in them.
     _measured: pd.DataFrame
     _filled: pd.DataFrame
@@ -96,6 +102,8 @@ class Trial(Immutable):
         site: ArrayLike | None = None,
         missing: str = "error",
         censoring: str = "arm",
+        risk_score: Hashable | None = None,
+        cuts: Mapping[Any, Any] | None = None,
     ) -> None:
         benefit_sign(outcome_is)
         check_choice("missing", missing, ("error", "keep"))
@@ -110,6 +118,7 @@ class Trial(Immutable):
         coding = Coding.of(measured, fill=keep)
         matrix = coding.encode(measured)
         self._set(coding=coding, matrix=matrix, _rows=np.arange(n), **_frames(measured, coding, matrix))
+        self._set(plan=Plan.of(risk_score, cuts, measured))
         treatment = check_arms(treatment).astype(int)
 
         recorded = ~np.isnan(y)

@@ -30,10 +30,20 @@ _ON_MATCHED_PAIRS = (
     "e_for_benefit_q90",
 )
 _FAR_ABOVE = dict.fromkeys(C_STATISTICS, 0.05) | {"calibration_slope": 0.5}
-_FLATTERS = "flatters a useless model"
 _ANOTHER_SLOPE = 0.25
 _ERRATIC_ERROR = 0.5
 _ERRATIC_WIDTH = 20
+
+FLATTERED_C = Note(
+    "Chance is not 0.5 here. Pairs differ in their prognosis, so a model that predicts only the outcome can score well"
+    " above 0.5 even if treatment does nothing.",
+    kind="flatters",
+)
+FLATTERED_SLOPE = Note(
+    "The bootstrap leaves optimism in the corrected slope: it lies well above 0 on average, even if treatment does"
+    " nothing. Judge the size of the effects by the benefit slope in held-out patients.",
+    kind="flatters",
+)
 
 
 @dataclass(frozen=True)
@@ -145,17 +155,9 @@ def _flatters_a_useless_model(row: Row, context: _Context) -> Note | None:
     if row.model not in context.setting.predictions:
         return None
     if row.measure in ("cben_ppte", "cben_y0"):
-        return Note(
-            "Chance is not 0.5 here. Pairs differ in their prognosis, so a model that predicts only the outcome scores"
-            " above 0.5 even if treatment does nothing.",
-            kind=_FLATTERS,
-        )
+        return FLATTERED_C
     if row.measure == "calibration_slope" and row.validation in _CORRECTED:
-        return Note(
-            "The correction leaves optimism in this slope: it lies well above 0 on average, even if treatment does"
-            " nothing. Judge the size of the effects by the benefit slope in held-out patients.",
-            kind=_FLATTERS,
-        )
+        return FLATTERED_SLOPE
     return None
 
 

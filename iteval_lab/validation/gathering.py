@@ -47,6 +47,7 @@ def gather(
         groups=[group for each in performances for group in each.groups],
         sites=_site_rows(performances, setting),
         effects=Effects(trial, settings["seed"]),
+        external_effects=None if external is None else Effects(external, settings["seed"]),
         finding=overall_finding(performances, setting.predictions),
         importance=[row for each in performances for row in each.importance],
         effect_curves=[curve for each in performances for curve in each.effect_curves],

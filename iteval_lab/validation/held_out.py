@@ -32,11 +32,11 @@ def average_case(cases: Mapping[str, Case]) -> dict[str, Case]:
     label = average_label(cases)
     if label is None:
         return {}
-    average = _average([case.predictions for case in cases.values()])
+    average = average_of([case.predictions for case in cases.values()])
     return {label: replace(next(iter(cases.values())), predictions=average, reference=None)}
 
 
-def _average(attempted: Sequence[Attempted]) -> Attempted:
+def average_of(attempted: Sequence[Attempted]) -> Attempted:
     """Each patient's median effect, which one overfitted model cannot spoil. A model that failed has no say."""
     predictions = [each for each in attempted if isinstance(each, Predictions)]
     if not predictions:

@@ -35,7 +35,7 @@ from iteval_lab.reporting.plots.style import (
 )
 from iteval_lab.results.result import Result
 from iteval_lab.results.rows import EffectCurve
-from iteval_lab.results.words import exploratory
+from iteval_lab.results.words import exploratory, in_development
 
 _MOST_COVARIATES = 15  # in the plot of importance
 _MOST_CURVES = 8
@@ -167,7 +167,7 @@ def importance(result: Result, ax: Axes | None = None, model: str | None = None)
     ax.axvline(0, **GUIDE)
     return finish(
         ax,
-        title=f"Importance for the predicted benefit{exploratory(result.estimates)}",
+        title=f"Importance for the predicted benefit{in_development(result.estimates)}{exploratory(result.estimates)}",
         x=f"Rise in squared error when its value is exchanged{unit}",
         legend=legend,
         synthetic=result.synthetic,
@@ -212,7 +212,8 @@ def effect_curves(result: Result, figure: Figure | None = None, model: str | Non
         finish(ax)
         ax.set_xlabel(wrapped(result.trial.about.label(covariate), ax), fontsize=9.5)
     figure.supylabel(difference_label(result.trial).replace(" (", "\n("), fontsize=9.5, multialignment="center")
-    add_title(figure, f"Effect along each covariate{exploratory(result.estimates)}", synthetic=result.synthetic)
+    title = f"Effect along each covariate{in_development(result.estimates)}{exploratory(result.estimates)}"
+    add_title(figure, title, synthetic=result.synthetic)
     add_legend(figure, list(legend.values()), loc="outside lower center")
     return figure
 

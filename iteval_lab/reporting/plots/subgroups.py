@@ -1,6 +1,8 @@
 """Figures of the observed effect in groups of patients: by predicted benefit, baseline risk, covariate and site."""
 
+from collections.abc import Mapping
 from textwrap import fill
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,9 +33,11 @@ from iteval_lab.reporting.plots.style import (
 )
 from iteval_lab.results import words
 from iteval_lab.results.result import Result
-from iteval_lab.table import p_text
+from iteval_lab.table import p_cell, with_interval
+from iteval_lab.trial import Trial
 
 _THIRDS = ("Least", "Middle", "Most")
+_RATIOS_WIDTH = 92  # points
 _BY_SITE = {"cben_delta": 0.5, "benefit_slope": 1.0, "gain_vs_treat_all": 0.0}  # each measure, with its guide line
 
 
@@ -85,8 +89,9 @@ def benefit_groups(result: Result, ax: Axes | None = None, model: str | None = N
 
 
 def risk_groups(result: Result, figure: Figure | None = None) -> Figure:
-    """Plot the outcomes by arm, and the relative and absolute effect, in each quarter of baseline risk.
+    """Plot the outcomes by arm, and the relative and absolute effect, in each group of baseline risk.
 
+    The groups are those of the trial's risk score, or else quarters of a cross-validated risk index.
     This is the risk modelling approach of the PATH statement (Kent et al., Ann Intern Med 2020).
 
     Args:
@@ -132,13 +137,21 @@ def risk_groups(result: Result, figure: Figure | None = None) -> Figure:
     finish(grid[-1], y=f"{average} difference{per_patients(result.trial)}")
 
     for ax in grid:
-        ax.set(xticks=[1, 2, 3, 4], xlim=(0.5, 4.5))
-        ax.set_xlabel(wrapped(f"Quarter of predicted {kind.level}", ax))
-    add_title(
-        figure, f"Effect by baseline {kind.level}{words.exploratory(result.estimates)}", synthetic=result.synthetic
-    )
+        _label_risk_groups(ax, quarters, result.trial)
+    title = words.subgroups_title(result.estimates, words.baseline_risk(result.trial))
+    add_title(figure, title, synthetic=result.synthetic)
     add_legend(figure, legend, loc="outside lower left")
     return figure
+
+
+def _label_risk_groups(ax: Axes, groups: pd.DataFrame, trial: Trial) -> None:
+    if trial.plan.risk_score is None:
+        ax.set(xticks=[1, 2, 3, 4], xlim=(0.5, 4.5))
+        ax.set_xlabel(wrapped(f"Quarter of predicted {trial.kind.level}", ax))
+        return
+    ax.set_xticks(groups.quarter, groups.group, fontsize=8.5, rotation=35, ha="right", rotation_mode="anchor")
+    ax.set_xlim(0.5, len(groups) + 0.5)
+    ax.set_xlabel(wrapped(words.baseline_risk(trial), ax))
 
 
 def _intervals(frame: pd.DataFrame, per: int = 1) -> list[Interval]:
@@ -146,9 +159,10 @@ def _intervals(frame: pd.DataFrame, per: int = 1) -> list[Interval]:
 
 
 def modifiers(result: Result, ax: Axes | None = None) -> Axes:
-    """Draw the forest plot of the absolute effect in each covariate's categories or thirds, with 95% intervals.
+    """Draw the forest plot of the absolute effect in each covariate's groups, with 95% intervals.
 
-    Beside each covariate stands its interaction test, adjusted by Holm's method.
+    Beside each group stands its ratio, and beside each covariate the interaction test of the absolute effect, adjusted
+    by Holm's method.
 
     Args:
         result: What `validate` or `evaluate` returned.
@@ -169,22 +183,42 @@ def modifiers(result: Result, ax: Axes | None = None) -> Axes:
     trial = result.trial
     ax = axes_or_new(ax)
     rows: list[ForestRow] = []
+    ratios = {}
+    tests = {}
     for covariate, groups in subgroups.groupby("covariate", sort=False):
-        test = p_text(groups.holm.iloc[0])
-        ax.text(1.02, len(rows), test, transform=ax.get_yaxis_transform(), va="center", fontsize=9)
+        tests[len(rows)] = p_cell(groups.holm.iloc[0])
         rows.append(ForestRow(trial.about.label(covariate), bold=True))
-        rows += map(ForestRow, groups.group, _intervals(groups, trial.kind.per))
-    overall = result.overall
-    (everyone,) = _intervals(overall[overall.measure == f"{trial.kind.stem}_difference"], trial.kind.per)
+        for group, interval in zip(groups.itertuples(), _intervals(groups, trial.kind.per), strict=True):
+            ratios[len(rows)] = Interval(group.ratio, group.ratio_lower, group.ratio_upper)
+            rows.append(ForestRow(group.group, interval))
+    overall = result.estimates.overall
+    ratios[len(rows)] = overall[f"{trial.kind.stem}_ratio"]
+    everyone = Interval(*(trial.kind.per * value for value in overall[f"{trial.kind.stem}_difference"]))
     forest(ax, [*rows, ForestRow("All patients", everyone, bold=True)])
+
+    indent = 6
+    if subgroups.ratio.notna().any():
+        cells = {row: with_interval(*ratio, digits=2) for row, ratio in ratios.items()}
+        _column_beside(ax, "Risk ratio" if trial.is_binary else "Ratio of means", cells, indent)
+        indent += _RATIOS_WIDTH
+    _column_beside(ax, "Holm's p", tests, indent)
     ax.axvline(0, **GUIDE)
     ax.axvline(everyone.estimate, linestyle=":", **GUIDE)
     return finish(
         ax,
-        title=f"Effect by covariate{words.exploratory(result.estimates)}",
+        title=words.subgroups_title(result.estimates, "covariate"),
         x=difference_label(trial),
         synthetic=result.synthetic,
     )
+
+
+def _column_beside(ax: Axes, heading: str, cells: Mapping[int, str], indent: float) -> None:
+    """Text for some rows of a forest plot, so many points to the right of it. The heading has a row above them."""
+    place: dict[str, Any] = {"xytext": (indent, 0), "textcoords": "offset points", "va": "center", "fontsize": 9}
+    ax.set_ylim(top=-1.6)
+    ax.annotate(heading, (1, -1), xycoords=ax.get_yaxis_transform(), fontweight="bold", **place)
+    for row, text in cells.items():
+        ax.annotate(text, (1, row), xycoords=ax.get_yaxis_transform(), **place)
 
 
 def sites(result: Result, model: str, figure: Figure) -> None:

@@ -19,6 +19,7 @@ from iteval_lab.reporting.sections import describe
 from iteval_lab.results.result import Result
 from iteval_lab.results.rows import VALIDATIONS
 from iteval_lab.table import Table, number, with_interval
+from iteval_lab.validation.cautions import FLATTERED_C, FLATTERED_SLOPE
 
 MODELS = ("M1", "M2", "M3")
 
@@ -46,7 +47,8 @@ CRITERION = (
 _PERFORMANCE_NOTES = (
     "The first three columns are c-for-benefit statistics, on pairs matched by predicted effect (cben_delta), by"
     " covariates (cben_ppte) and by predicted risk under control (cben_y0); mbcb is the model-based c-for-benefit. For"
-    " all four, 0.5 is chance. Effects of the right size have a calibration intercept of 0 and a slope of 1.",
+    " cben_delta and mbcb, 0.5 is chance. Effects of the right size have an intercept of 0 and a slope of 1.",
+    f"On cben_ppte and cben_y0. {FLATTERED_C} {FLATTERED_SLOPE}",
     "M1 gives everyone one odds ratio, so it has no slope, and its intercept is that whole log odds ratio and not an"
     " error. The apparent values of M3 are already out of bag, so the correction for optimism is too strong for it.",
 )

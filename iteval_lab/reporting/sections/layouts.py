@@ -53,7 +53,7 @@ def _modifiers_height(result: Result) -> float:
     n_rows = len(subgroups) + subgroups.covariate.nunique()
     if n_rows > MOST_FOREST_ROWS:
         raise ItevalError(f"Its {n_rows} rows would not fit a page. The table has them all.")
-    return 1.2 + FOREST_ROW_HEIGHT * n_rows
+    return 1.4 + FOREST_ROW_HEIGHT * n_rows
 
 
 DESIGNS: dict[Plot, Design] = {
@@ -71,14 +71,14 @@ DESIGNS: dict[Plot, Design] = {
         height=1.85,
     ),
     plots.risk_groups: Design(
-        "Outcomes by arm, and treated against control with 95% intervals, in quarters of the cross-validated risk"
-        " index.",
+        "Outcomes by arm, and treated against control with 95% intervals, from the lowest baseline risk to the"
+        " highest. Without an existing risk score, the groups are quarters of a cross-validated risk index.",
         Layout.FIGURE,
-        height=3.0,
+        height=lambda result: 3.0 if result.trial.plan.risk_score is None else 3.5,
     ),
     plots.modifiers: Design(
-        "The effect in each group, with 95% intervals, and each covariate's interaction test after Holm's adjustment."
-        " The dotted line is the overall effect.",
+        "The effect in each group, with 95% intervals, and each covariate's test that the difference is the same in its"
+        " groups, after Holm's adjustment. The dotted line is the overall effect.",
         Layout.AXES,
         height=_modifiers_height,
     ),

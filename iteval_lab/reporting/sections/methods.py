@@ -1,12 +1,14 @@
 """The methods for a manuscript, and the caveats, written from the settings of the run."""
 
+import math
 from collections.abc import Iterator
 
 from iteval_lab import __version__
-from iteval_lab.errors import counted
+from iteval_lab.errors import and_list, counted
 from iteval_lab.notes import of_kind
 from iteval_lab.reading.log import FOR_METHODS
 from iteval_lab.reporting.sections.html import Html, paragraph
+from iteval_lab.results import words
 from iteval_lab.results.result import Result
 from iteval_lab.results.verdict import how_decided
 from iteval_lab.trial import Trial
@@ -107,12 +109,27 @@ def _on_finding(result: Result) -> Iterator[str]:
 
 
 def _on_subgroups(result: Result) -> Iterator[str]:
-    if not result.trial.coding.inputs:
+    trial = result.trial
+    if not trial.coding.inputs:
         return
+    effects = "Effects" if result.external is None else "In the development trial, effects"
+    by_risk = "quarters of a cross-validated risk index"
+    if trial.plan.risk_score is not None:
+        by_risk = f"groups of an existing risk score, {words.baseline_risk(trial)}"
     yield (
-        "Effects were also estimated in quarters of a cross-validated risk index (Kent et al., Ann Intern Med 2020),"
-        " and in categories or thirds of each covariate, with interaction tests adjusted by Holm's method."
+        f"{effects} were also estimated in {by_risk} (Kent et al., Ann Intern Med 2020), and in categories or thirds of"
+        " each covariate, with interaction tests of the absolute effect adjusted by Holm's method."
     )
+    if trial.plan.cuts:
+        groups = [f"{trial.about.label(name)} ({', '.join(cuts.labels)})" for name, cuts in trial.plan.cuts.items()]
+        yield f"Specified groups were used instead for {and_list(groups)}."
+    if trial.plan.risk_score is not None:
+        yield "Treating the highest risks first was compared with chance by AUTOC and Qini (Yadlowsky et al. 2021)."
+    if not math.isnan(result.estimates.relative_heterogeneity_p):
+        yield (
+            "Whether the odds ratio varies was tested by Rao's score test of all the products of treatment and"
+            " covariate, in a logistic regression."
+        )
     if len(result.importance):
         yield "What drives each model was described by conditional importance and partial dependence."
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from iteval_lab.errors import and_list
 from iteval_lab.notes import of_kind
 from iteval_lab.reporting.sections.html import bullets, fold, heading, paragraph
 from iteval_lab.results import sentences
@@ -29,6 +30,7 @@ def answer(result: Result) -> str:
         + paragraph(f"{opening} {sentences.overall(result.estimates)}")
         + paragraph(result.verdict[0], "answer")
         + paragraph(sentences.who_benefits(result.estimates))
+        + paragraph(sentences.on_risk_score(result.estimates))
     )
 
 
@@ -85,12 +87,35 @@ def saved_models(result: Result, files: Mapping[str, str]) -> str:
                 "Personalising was not shown to help, so they are for further study, and not for deciding on treatment."
             )
         )
+    if result.finding == "helps" and result.models:
+        parts.append(paragraph(_which_rules_passed(result, files)))
     unsaved = [title(model) for model in result.models if model not in files]
     if unsaved:
         parts.append(
             paragraph(
                 f"{', '.join(unsaved)} cannot be saved: only the built-in regressions can. In Python, result.models"
-                " holds every fitted model."
+                " holds every fitted model, and result.advise applies them to new patients."
             )
         )
     return "".join(parts)
+
+
+def _which_rules_passed(result: Result, files: Mapping[str, str]) -> str:
+    """A saved model may be mistaken for the rule that was shown to help, which is often the average."""
+    estimates = result.estimates
+    helping = estimates.finding.helping
+    passed = [estimates.title(model) for model in result.models if model in helping]
+    failed = [estimates.title(model) for model in files if model not in helping]
+    sentences = []
+    if passed:
+        sentences.append(f"Shown to help on {'its' if len(passed) == 1 else 'their'} own: {and_list(passed)}.")
+    else:
+        sentences.append("No single model was shown to help on its own.")
+    if passed and failed:
+        sentences.append(f"Saved, but not shown to help: {and_list(failed)}.")
+    if estimates.average in helping:
+        sentences.append(
+            "The models' average was shown to help. It has no file, because it needs all the fitted models: in Python,"
+            f' result.advise(rows) gives its advice for new patients, under the model "{estimates.average}".'
+        )
+    return " ".join(sentences)
