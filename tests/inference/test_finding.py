@@ -3,7 +3,7 @@ import math
 import pytest
 
 from iteval_lab.inference.estimate import Estimate
-from iteval_lab.inference.finding import Evidence, Questions
+from iteval_lab.inference.finding import Evidence, Questions, has_only_just_passed, most_to_gain
 from iteval_lab.inference.folds import Pooled
 from iteval_lab.inference.heterogeneity import Direction, HeterogeneityTest
 
@@ -73,3 +73,16 @@ def test_in_one_trial_a_model_can_show_what_the_covariates_do_not():
 def test_a_finding_near_its_level_is_borderline(gain, mc_se, is_unsettled, is_borderline):
     found = finding(evidence(9, gain, 9, mc_se=mc_se))
     assert (found.is_unsettled, found.is_borderline) == (is_unsettled, is_borderline)
+
+
+@pytest.mark.parametrize(
+    ("validation", "limit"), [("external", -2.2 + 1.96), ("cross_validated", -2.2 + 1.96 * 2**0.5)]
+)
+def test_the_most_to_gain_is_over_the_better_rule_and_allows_for_folds(validation, limit):
+    gains = [[Estimate(5, 1.0), Estimate(-3, 1.0)], [Estimate(4, 1.0), Estimate(-2.2, 1.0)]]
+    assert most_to_gain(gains, validation) == pytest.approx((1, limit), abs=1e-3)
+
+
+def test_the_weaker_gain_decides_whether_a_rule_has_only_just_passed():
+    assert has_only_just_passed([Estimate(9, 1.0), Estimate(3.0, 1.0)])
+    assert not has_only_just_passed([Estimate(9, 1.0), Estimate(3.2, 1.0)])

@@ -29,3 +29,12 @@ def test_a_failed_fold_has_no_say():
 def test_a_pooled_distance_has_no_standard_error():
     estimate, _ = pool_distances(FOLDS, 2)
     assert estimate.value == 3 and math.isnan(estimate.se)
+
+
+def test_the_plain_mean_of_correlated_folds_has_twice_the_variance():
+    assert pool_equally([Estimate(0, 1.0)] * 5, 5).estimate.se == pytest.approx(math.sqrt(2 / 5))
+
+
+def test_a_failed_fold_widens_the_plain_mean():
+    folds = [*[Estimate(0, 1.0)] * 4, Estimate(math.nan)]
+    assert pool_equally(folds, 5).estimate.se == pytest.approx(math.sqrt(2 / 4))

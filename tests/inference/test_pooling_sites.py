@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from iteval_lab.inference.estimate import Estimate
 from iteval_lab.inference.sites import pool_by_precision, pool_with_equal_weights
@@ -25,3 +26,29 @@ def test_the_prediction_interval_holds_a_new_site():
         new_sites = rng.normal(size=200)
         covered.append(np.mean((interval.lower < new_sites) & (new_sites < interval.upper)))
     assert 0.93 < np.mean(covered) < 0.995
+
+
+ALIKE = [Estimate(value, 1.0) for value in (-0.01, 0, 0, 0.01)]
+APART = [Estimate(value, 0.1) for value in (-3, -1, 1, 3)]
+
+
+def test_sites_judged_by_each_others_models_count_their_variance_twice():
+    assert pool_by_precision(ALIKE, correlated=False).mean.upper == pytest.approx(1.96 / 2, rel=1e-3)
+    assert pool_by_precision(ALIKE, correlated=True).mean.upper == pytest.approx(1.96 / 2**0.5, rel=1e-3)
+
+
+def test_few_sites_that_differ_get_students_interval():
+    values = [site.value for site in APART]
+    half_width = stats.t.ppf(0.975, 3) * stats.sem(values)
+    assert pool_by_precision(APART, correlated=False).mean.upper == pytest.approx(half_width, rel=1e-3)
+    assert pool_with_equal_weights(APART).mean.upper == pytest.approx(2**0.5 * half_width)
+
+
+def test_a_new_sites_gain_allows_for_the_correlated_error_of_the_mean():
+    assert pool_with_equal_weights(ALIKE).new_site.upper == pytest.approx(1.96 * (2 / 4) ** 0.5, rel=1e-3)
+
+
+def test_a_new_site_is_known_no_better_than_the_mean():
+    sites = [Estimate(value, 1.0) for value in (-0.8, 0, 0.8)]
+    for pooled in (pool_by_precision(sites, correlated=True), pool_with_equal_weights(sites)):
+        assert pooled.new_site.upper >= pooled.mean.upper
