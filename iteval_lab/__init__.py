@@ -6,7 +6,7 @@ Read a trial with `read_trial`, then judge models with `validate`, or existing p
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
     from iteval_lab.errors import ItevalError, ItevalWarning

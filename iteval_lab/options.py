@@ -93,7 +93,13 @@ class Option:
 
 
 _ROLES = (
-    Option("outcome", COLUMN, "the outcome's column", required=True),
+    Option(
+        "outcome",
+        COLUMN,
+        "the outcome's column",
+        required=True,
+        details="It may be the date of the event, blank where there was none.",
+    ),
     Option(
         "outcome_is",
         Choice("bad", "good"),
@@ -146,7 +152,8 @@ _ROWS_AND_VALUES = (
         "recode",
         CHANGES_BY_COLUMN,
         "for each column, what cells as written become; OLD may be blank",
-        details="All changes are made at once, before anything counts as missing.",
+        details="All changes are made at once, before anything counts as missing. A value that is recoded to itself is"
+        " taken as real, though it stands apart.",
     ),
     Option(
         "transform",

@@ -37,11 +37,16 @@ def overall(estimates: Estimates) -> Table:
             cell = estimates.units.in_cell(effects[name])
             rows.append([f"{label} of {words.baseline_risk(trial)}", cell, *[""] * is_adjusted])
 
+    notes = [
+        trial.about.before_any_effect,
+        _guide_to_overall(estimates, is_adjusted),
+        *estimates.effects.overall.attrs.get("notes", ()),
+    ]
     return Table(
         title=f"Overall effect on {trial.about.outcome}{words.in_development(estimates)}",
         header=["", "Plain", "Adjusted"] if is_adjusted else ["", "Plain"],
         rows=rows,
-        notes=[_guide_to_overall(estimates, is_adjusted), *estimates.effects.overall.attrs.get("notes", ())],
+        notes=[note for note in notes if note],
         synthetic=estimates.synthetic,
     )
 
