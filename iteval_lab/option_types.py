@@ -206,7 +206,7 @@ WHOLE_NUMBER = _WholeNumber("N", "a whole number", ("int",))
 COUNT_OR_AUTO = _CountOrAuto("N", 'a whole number or "auto"', ("int", "str"))
 
 COLUMN = OptionType("C", "a column's name")
-COLUMNS = _Columns("A,B", "a list of columns", ("list", "str"))
+COLUMNS = _Columns("A,B", "a list of columns", ("list", "str"), adds_up=True)
 VALUES = OptionType("V", "a value, or a list of values", ("list", "str"), adds_up=True)
 
 VALUES_BY_COLUMN = _ByColumn("C=V", "{column: value or list}", each=VALUES)

@@ -23,6 +23,10 @@ def read(flags):
     return read_inputs(MRS, **values_of(flags, *(option.name for option in READING))).trial
 
 
+def test_repeated_covariates_are_all_used():
+    assert list(read("--event 3,4,5,6 --covariates age --covariates sex").covariates) == ["age", "sex"]
+
+
 @pytest.mark.parametrize(
     "event",
     [
@@ -39,6 +43,7 @@ def test_a_label_may_hold_a_comma(event):
 @pytest.mark.parametrize(
     ("flags", "name", "expected"),
     [
+        ("--strata a,b --strata b --strata '\"c,d\"'", "strata", ["a", "b", "c,d"]),
         ("--subset '{land: NO}' --subset land=SE --subset '{land: [DK]}'", "subset", {"land": ["NO", "SE", "DK"]}),
         ("--recode '{a: {x: y}}' --recode a=v=w", "recode", {"a": {"x": "y", "v": "w"}}),
         ("--labels 'age=Age, in years'", "labels", {"age": "Age, in years"}),

@@ -22,7 +22,7 @@ SWISS = {"covariates": ["age", "score", "site"]}
 TIMED = {"outcome": "status", "covariates": ["age", "sex"], "time": "days", "horizon": 730}
 GROUPED = {"outcome": "y", "covariates": ["age", "sex"]}
 
-USUAL_FLAGS = "--outcome dead --outcome-is bad --treatment arm --covariates age"
+USUAL_FLAGS = "--outcome dead --outcome-is bad --treatment arm"
 TIMED_FLAGS = "--outcome status --covariates age,sex --time days --horizon 730"
 GROUPED_FLAGS = "--outcome y --covariates age,sex"
 
@@ -98,6 +98,8 @@ def hints_in(message):
 def with_flags(source, flags="", hint=()):
     """The trial that the command reads with these flags, and then those of a hint."""
     arguments = ["validate", "-", *shlex.split(USUAL_FLAGS), *shlex.split(flags), *hint]
+    if "--covariates" not in arguments:  # repeats add up, so the usual one is only a default
+        arguments += ["--covariates", "age"]
     given = vars(_parser().parse_args(arguments))
     options = _parsed({option.name: given[option.name] for option in READING})
     return read_inputs(FIELD / source if isinstance(source, str) else source, **options).trial
