@@ -238,3 +238,11 @@ def test_with_weights_the_relative_test_takes_the_larger_of_two_p_values(seed):
     score = h @ (trial.y - risk)
     statistics = [score @ np.linalg.solve((h * v) @ h.T, score) for v in (risk * (1 - risk), (trial.y - risk) ** 2)]
     assert Effects(trial, 0).relative_heterogeneity_p == pytest.approx(stats.chi2.sf(min(statistics), 11), rel=1e-3)
+
+
+def test_an_arms_mean_in_unequal_clusters_has_the_jackknifes_error(rng):
+    cluster = np.repeat(np.arange(12), [5, 5, 5, 5, 10, 10, 10, 10, 20, 20, 90, 90])
+    y, treated = rng.normal(size=12)[cluster] + rng.normal(size=len(cluster)), cluster % 2 == 1
+    row = row_of(effects_of(y, treated, cluster=cluster), "mean_treated")
+    moves = np.array([y[treated & (cluster != c)].mean() - row.estimate for c in range(1, 12, 2)])
+    assert (row.upper - row.estimate) / stats.t.ppf(0.975, 10) == pytest.approx(np.sqrt(5 / 6 * moves @ moves))

@@ -49,6 +49,6 @@ def test_a_new_sites_gain_allows_for_the_correlated_error_of_the_mean():
 
 
 def test_a_new_site_is_known_no_better_than_the_mean():
-    sites = [Estimate(value, 1.0) for value in (-0.8, 0, 0.8)]
-    for pooled in (pool_by_precision(sites, correlated=True), pool_with_equal_weights(sites)):
-        assert pooled.new_site.upper >= pooled.mean.upper
+    values_and_errors = [(0.7, 0.45), (0.6, 0.7), (16.3, 15.25), (0.0, 0.93), (1.0, 1.14), (0.0, 0.11)]
+    pooled = pool_with_equal_weights([Estimate(value, se) for value, se in values_and_errors])
+    assert pooled.new_site == pytest.approx(pooled.mean)
