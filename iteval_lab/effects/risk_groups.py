@@ -60,7 +60,7 @@ def risk_groups(trial: Trial, seed: int) -> pd.DataFrame:
 
     if n_outliers:
         notes.append(
-            f"For that test, {counted(n_outliers, 'outlying prediction')} had to be moved in towards the others"
+            f"For that test, {counted(n_outliers, 'outlying value')} had to be moved in towards the others"
             " (winsorised). A very skewed covariate can cause this."
         )
     if site_codes(trial) is not None:

@@ -117,6 +117,10 @@ class Column:
         """Which rows have no value."""
         return self.index == MISSING
 
+    def texts_as_written(self, rows: np.ndarray) -> list[str]:
+        """The folded text of these rows, even if it counts as missing; empty for a blank or a number."""
+        return [self.texts.get(i, "") for i in self._index_as_written[rows].tolist()]
+
     def holds(self, values: Sequence[int] | np.ndarray) -> np.ndarray:
         """Which rows hold one of these values."""
         is_wanted = np.zeros(len(self.values) + 1, dtype=bool)  # MISSING takes the last

@@ -128,8 +128,8 @@ def risk(estimates: Estimates) -> Table:
 def ranking(estimates: Estimates) -> Table:
     """The rank-weighted average treatment effects."""
     guide = (
-        "Positive AUTOC and Qini mean that the patients ranked first benefit more than the average. They are grf's, on"
-        " uncentred scores."
+        "Positive AUTOC and Qini mean that the patients ranked first benefit more than the average. They are for one"
+        " patient, so a risk is a share and not per 100. They are computed as in the R package grf."
     )
     return _by_model(estimates, "ranking", title="Ranking of held-out patients", guide=guide, validations=HELD_OUT)
 

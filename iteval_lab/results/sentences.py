@@ -81,8 +81,9 @@ def on_risk_score(estimates: Estimates) -> str:
         outcome = f"did {'better' if autoc.estimate > 0 else 'worse'} than treating as many at random"
     where = "" if estimates.external is None else "In the development trial, "
     sentence = (
-        f"{where}treating the highest risks first, by {words.baseline_risk(trial)}, {outcome}: its AUTOC is"
-        f" {estimates.units.in_sentence(autoc)}{estimates.units.suffix}."
+        f"{where}treating the highest risks first, by {words.baseline_risk(trial)}, {outcome}. Its AUTOC,"
+        f" the extra benefit of those ranked first over the average patient, is {estimates.units.in_sentence(autoc)}"
+        f"{estimates.units.suffix}."
     )
     notes = of_kind(estimates.effects.overall.attrs["notes"], DIRECTION_OF_SCORE)
     return " ".join([sentence[0].upper() + sentence[1:], *notes])
@@ -96,11 +97,14 @@ def who_benefits(estimates: Estimates) -> str:
     thirds = estimates.thirds(model)
     trial = estimates.judged_on(estimates.finding.validation)
     name = "the models' average" if model == estimates.average else estimates.title(model)
+    part = "third of patients" if len(thirds) == 3 else "patients"  # ties can leave a third empty
     sentences = [
         f"By {name}, treatment {_change(estimates, thirds[-1], words.quantity(trial))}{estimates.units.suffix} in the"
-        f" patients with the most favourable predicted effect, and {_change(estimates, thirds[0], 'it')} in those with"
-        " the least favourable."
+        f" {part} with the most favourable predicted effect, and {_change(estimates, thirds[0], 'it')} in"
+        " those with the least favourable."
     ]
+    if not all(group.observed.interval().excludes_zero for group in (thirds[0], thirds[-1])):
+        sentences.append("Where an interval includes 0, the direction of that effect is not shown.")
     if thirds[0].competing_risks and thirds[-1].competing_risks:
         most, least = (_competing_risks(estimates, group) for group in (thirds[-1], thirds[0]))
         sentences.append(f"Their risks of {words.competing_event(trial)} were {most}, and {least}.")

@@ -15,8 +15,8 @@ from iteval_lab.table import number, p_text
 _NEARLY_ALL = 0.95
 _DEFAULT_RULES = {"gain_vs_treat_all": "everyone", "gain_vs_treat_none": "no one"}
 _DIRECTIONS = {
-    Direction.RISK: "baseline {level}",
-    Direction.CURVED_RISK: "baseline {level} and its square",
+    Direction.RISK: "the predicted baseline {level}",
+    Direction.CURVED_RISK: "the predicted baseline {level} and its square",
     Direction.ALL_COVARIATES: "all the covariates together",
     Direction.ONE_COVARIATE: "a single covariate, {covariate}",
     Direction.ONE_CURVED_COVARIATE: "a single covariate and its square, {covariate}",
@@ -76,7 +76,7 @@ def _how_it_varies(estimates: Estimates) -> list[str]:
         direction = _DIRECTIONS[strongest.direction].format(
             level=trial.kind.level, covariate=trial.about.label(strongest.covariate)
         )
-        sentences.append(f"The strongest of the tests combined was that along {direction}.")
+        sentences.append(f"Of the tests behind that p-value, the strongest was of {direction}.")
 
     p_value = estimates.relative_heterogeneity_p
     if math.isnan(p_value):
@@ -95,7 +95,7 @@ def _on_threshold(estimates: Estimates) -> list[str]:
     if not estimates.threshold:
         return []
     threshold = f"{estimates.units.per * estimates.threshold:g}{estimates.units.suffix}"
-    return [f"The threshold is {threshold}: a rule treats above that predicted benefit, and is charged it for each."]
+    return [f"The threshold is {threshold}: treatment counts as worth its costs only for a larger benefit."]
 
 
 def _between(estimates: Estimates) -> str:

@@ -44,7 +44,8 @@ def gain(estimates: Estimates) -> str:
     if estimates.units.suffix:
         gained += f",{estimates.units.suffix}"
     if estimates.threshold:
-        return f"net benefit: the {gained}, less {estimates.units.per * estimates.threshold:g} times the share treated"
+        cost = f"{estimates.units.per * estimates.threshold:g}"
+        return f"net benefit: the {gained}, less {cost} times the rise in the share treated (or plus that for a fall)"
     return gained
 
 

@@ -79,7 +79,7 @@ def test_a_gain_that_passed_clearly_is_not_called_overstated():
 )
 def test_the_verdict_names_its_scale_and_the_test_that_drove_it(effect, strongest):
     answer = il.validate(il.GLM(False), draw(effect, 1000, outcome="normal")[0], **FOLDS).verdict[0]
-    assert "The absolute effect (the difference in means)" in answer and f"that along {strongest}" in answer
+    assert "The absolute effect (the difference in means)" in answer and f"the strongest was of {strongest}" in answer
 
 
 def test_the_p_value_of_a_ranking_is_said_to_be_the_slopes():

@@ -77,7 +77,7 @@ def _remark_on_rare_categories(name: str, counts: pd.Series, log: Log) -> None:
     remedy = "merging them with others, by recode" if len(counts) > 2 else "leaving the covariate out"
     log.alert(
         COVARIATE,
-        f"Rare categories of '{name}' have fewer than {_RARE} patients in an arm ({listing(rare)}), so their predicted"
+        f"Rare categories of '{name}' ({listing(rare)}) have fewer than {_RARE} patients in an arm, so their predicted"
         f" effects are unstable. Consider {remedy}.",
     )
 

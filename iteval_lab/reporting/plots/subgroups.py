@@ -37,7 +37,9 @@ from iteval_lab.table import p_cell, with_interval
 from iteval_lab.trial import Trial
 
 _THIRDS = ("Least", "Middle", "Most")
-_RATIOS_WIDTH = 92  # points
+_GAP = 11.0  # points between columns of text
+_LONGEST_LABEL = 36  # letters, so that the plot keeps room beside its columns
+_LETTER_WIDTH = 4.4  # likewise, at a size of 8
 _BY_SITE = {"cben_delta": 0.5, "benefit_slope": 1.0, "gain_vs_treat_all": 0.0}  # each measure, with its guide line
 
 
@@ -161,8 +163,8 @@ def _intervals(frame: pd.DataFrame, per: int = 1) -> list[Interval]:
 def modifiers(result: Result, ax: Axes | None = None) -> Axes:
     """Draw the forest plot of the absolute effect in each covariate's groups, with 95% intervals.
 
-    Beside each group stands its ratio, and beside each covariate the interaction test of the absolute effect, adjusted
-    by Holm's method.
+    Beside each group stand its difference and its ratio, and beside each covariate the interaction test of the
+    absolute effect, adjusted by Holm's method.
 
     Args:
         result: What `validate` or `evaluate` returned.
@@ -181,27 +183,30 @@ def modifiers(result: Result, ax: Axes | None = None) -> Axes:
     if subgroups.empty:
         raise NotApplicable("There is no covariate that divides the patients into groups.")
     trial = result.trial
-    ax = axes_or_new(ax)
+    ax = figure_or_new(None).subplots() if ax is None else ax  # as wide as the page, for its columns
     rows: list[ForestRow] = []
+    units = result.estimates.units
+    differences = {}
     ratios = {}
     tests = {}
     for covariate, groups in subgroups.groupby("covariate", sort=False):
         tests[len(rows)] = p_cell(groups.holm.iloc[0])
-        rows.append(ForestRow(trial.about.label(covariate), bold=True))
-        for group, interval in zip(groups.itertuples(), _intervals(groups, trial.kind.per), strict=True):
-            ratios[len(rows)] = Interval(group.ratio, group.ratio_lower, group.ratio_upper)
-            rows.append(ForestRow(group.group, interval))
+        rows.append(ForestRow(_shortened(trial.about.label(covariate), _LONGEST_LABEL), bold=True))
+        for group, interval in zip(groups.itertuples(), _intervals(groups, units.per), strict=True):
+            differences[len(rows)] = units.in_cell(Interval(group.estimate, group.lower, group.upper))
+            ratios[len(rows)] = with_interval(group.ratio, group.ratio_lower, group.ratio_upper, digits=2)
+            size = f" (n = {group.n_treated + group.n_control:,})"
+            rows.append(ForestRow(_shortened(group.group, _LONGEST_LABEL - len(size)) + size, interval))
     overall = result.estimates.overall
-    ratios[len(rows)] = overall[f"{trial.kind.stem}_ratio"]
-    everyone = Interval(*(trial.kind.per * value for value in overall[f"{trial.kind.stem}_difference"]))
+    differences[len(rows)] = units.in_cell(overall[f"{trial.kind.stem}_difference"])
+    ratios[len(rows)] = with_interval(*overall[f"{trial.kind.stem}_ratio"], digits=2)
+    everyone = Interval(*(units.per * value for value in overall[f"{trial.kind.stem}_difference"]))
     forest(ax, [*rows, ForestRow("All patients", everyone, bold=True)])
 
-    indent = 6
+    columns = {"Difference": differences, "Holm's p": tests}
     if subgroups.ratio.notna().any():
-        cells = {row: with_interval(*ratio, digits=2) for row, ratio in ratios.items()}
-        _column_beside(ax, "Risk ratio" if trial.is_binary else "Ratio of means", cells, indent)
-        indent += _RATIOS_WIDTH
-    _column_beside(ax, "Holm's p", tests, indent)
+        columns["Risk ratio" if trial.is_binary else "Ratio of means"] = ratios
+    _columns_beside(ax, columns)
     ax.axvline(0, **GUIDE)
     ax.axvline(everyone.estimate, linestyle=":", **GUIDE)
     return finish(
@@ -212,13 +217,20 @@ def modifiers(result: Result, ax: Axes | None = None) -> Axes:
     )
 
 
-def _column_beside(ax: Axes, heading: str, cells: Mapping[int, str], indent: float) -> None:
-    """Text for some rows of a forest plot, so many points to the right of it. The heading has a row above them."""
-    place: dict[str, Any] = {"xytext": (indent, 0), "textcoords": "offset points", "va": "center", "fontsize": 9}
+def _shortened(label: str, n_letters: int) -> str:
+    return label if len(label) <= n_letters else f"{label[: n_letters - 1]}…"
+
+
+def _columns_beside(ax: Axes, columns: Mapping[str, Mapping[int, str]]) -> None:
+    """Columns of text for some rows of a forest plot, to the right of it. Their headings get a row above."""
     ax.set_ylim(top=-1.6)
-    ax.annotate(heading, (1, -1), xycoords=ax.get_yaxis_transform(), fontweight="bold", **place)
-    for row, text in cells.items():
-        ax.annotate(text, (1, row), xycoords=ax.get_yaxis_transform(), **place)
+    style: dict[str, Any] = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points", "va": "center"}
+    indent = _GAP
+    for heading, cells in columns.items():
+        ax.annotate(heading, (1, -1), xytext=(indent, 0), fontsize=8, fontweight="bold", **style)
+        for row, text in cells.items():
+            ax.annotate(text, (1, row), xytext=(indent, 0), fontsize=8, **style)
+        indent += _GAP + _LETTER_WIDTH * max(map(len, [heading, *cells.values()]))
 
 
 def sites(result: Result, model: str, figure: Figure) -> None:

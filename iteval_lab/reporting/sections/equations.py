@@ -3,6 +3,7 @@
 import numpy as np
 
 from iteval_lab.models.equation import EquationFit
+from iteval_lab.results.words import too_alike
 from iteval_lab.table import Table
 from iteval_lab.trial import Trial
 
@@ -25,6 +26,8 @@ def coefficients(fit: EquationFit, title: str) -> Table:
         f"On the scale of the {_SCALES[equation.link]}, per unit of each covariate. They define the predictions, and"
         " are not tests; the saved model has them in full."
     )
+    if alike := too_alike(fit.trial):
+        note += f" {alike} Their coefficients may be large and cancel each other."
     return Table(title, ["Term", "Under control", "Treatment adds"], rows, [note], fit.trial.about.synthetic)
 
 

@@ -19,6 +19,7 @@ Plot = Callable[..., object]
 MOST_FOREST_ROWS = 70  # that still fit a page
 FOREST_ROW_HEIGHT = 0.19
 _TITLES_HEIGHT = 0.6
+CURVES_MAY_CANCEL = "Do not read their curves: they may slope steeply and cancel each other."
 
 
 class Layout(Enum):
@@ -72,13 +73,14 @@ DESIGNS: dict[Plot, Design] = {
     ),
     plots.risk_groups: Design(
         "Outcomes by arm, and treated against control with 95% intervals, from the lowest baseline risk to the"
-        " highest. Without an existing risk score, the groups are quarters of a cross-validated risk index.",
+        " highest. The table says how the groups were made.",
         Layout.FIGURE,
         height=lambda result: 3.0 if result.trial.plan.risk_score is None else 3.5,
     ),
     plots.modifiers: Design(
-        "The effect in each group, with 95% intervals, and each covariate's test that the difference is the same in its"
-        " groups, after Holm's adjustment. The dotted line is the overall effect.",
+        "The difference between the arms in each group, with 95% intervals; the dotted line is the overall one. Holm's"
+        " p tests that a covariate's groups have the same difference, and allows for testing them all. The ratios are"
+        " not drawn.",
         Layout.AXES,
         height=_modifiers_height,
     ),
@@ -94,7 +96,7 @@ DESIGNS: dict[Plot, Design] = {
         " for the other covariates. A curve moves one covariate and holds the others, so where covariates correlate it"
         " includes patients who could not exist.",
         Layout.FIGURE,
-        if_too_alike="Do not read their curves: they may slope steeply and cancel each other.",
+        if_too_alike=CURVES_MAY_CANCEL,
         height=lambda result: 1.0 + 2.2 * n_panel_rows(len(covariates_with_curves(result))),
     ),
     plots.effects: Design(

@@ -74,7 +74,8 @@ def saved_models(result: Result, files: Mapping[str, str]) -> str:
     parts = []
     if files:
         parts.append(bullets(f"{title(model)} is saved as {file}." for model, file in files.items()))
-        first_file = next(iter(files.values()))
+        passed = [files[model] for model in result.estimates.finding.helping if model in files]
+        first_file = (passed or list(files.values()))[0]
         parts.append(
             paragraph(
                 f"These files hold no patient's row. To predict new patients, run: iteval-lab predict {first_file}"

@@ -22,7 +22,7 @@ from iteval_lab.reporting.sections.html import Html, bullets, fold, heading, par
 from iteval_lab.reporting.sections.methods import caveats, methods
 from iteval_lab.reporting.sections.page import Page, how_it_was_run
 from iteval_lab.results.result import TABLES, Result
-from iteval_lab.results.words import exploratory
+from iteval_lab.results.words import exploratory, too_alike
 from iteval_lab.saving.model_file import model_json
 from iteval_lab.table import Table
 
@@ -243,6 +243,8 @@ class TrialReport:
                 figure = layouts.blank_figure(height, name=f"curves_{file_name}")
                 spline_curves(self.result, model, figure)
                 caption = "The prediction under each arm along one covariate's middle 95%, the others at their medians."
+                if alike := too_alike(self.result.trial):
+                    caption += f" {alike} {layouts.CURVES_MAY_CANCEL}"
                 curves.append(self.show(figure, caption=caption))
             table = coefficients(fit, f"{title}: coefficients{exploratory(self.result.estimates)}")
             tables.append(fold(f"{title}: the fitted model", self._page.table(f"coefficients_{file_name}", table)))
