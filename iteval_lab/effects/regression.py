@@ -60,10 +60,12 @@ class OutcomeRegression:
         self._x = terms[self._kept].T
         self._information = fit.hessian
 
-        self._weighted_residuals = np.zeros(len(trial))
-        self._weighted_residuals[rows.known] = rows.w * (rows.y - fit.mean)
-        self._working_weights = np.zeros(len(trial))
-        self._working_weights[rows.known] = rows.w * trial.kind.variance(fit.mean)
+        self._case_weights = np.zeros(len(trial))
+        self._case_weights[rows.known] = rows.w
+        fitted = np.zeros(len(trial))
+        fitted[rows.known] = fit.mean
+        self._weighted_residuals = self._case_weights * (trial.y - fitted)
+        self._working_weights = self._case_weights * trial.kind.variance(fitted)
 
     def coefficient(self, position: int, *, jackknife: bool) -> Estimate:
         """One coefficient, with no standard error if its term was left out.
@@ -82,6 +84,19 @@ class OutcomeRegression:
             return Estimate(value, se=math.sqrt(gradient @ solve(self._information, gradient)))
         terms = self.influence(gradient, jackknife=jackknife)
         return Linearised(value=value, terms=terms, weighted=terms, information=math.nan).estimate(design)
+
+    def expected_error(self, position: int) -> float:
+        """A coefficient's standard error from the residuals that are expected, for outcomes that most patients share.
+
+        They are those of a binary outcome at its fitted risk, or else of the same size throughout an arm.
+        """
+        trial = self._trial
+        squares = self._working_weights * self._case_weights
+        if not trial.is_binary:
+            by_arm = np.bincount(trial.treatment, self._weighted_residuals**2) / np.bincount(trial.treatment, squares)
+            squares = squares * by_arm[trial.treatment]
+        gradient = (self._kept == position).astype(float)
+        return math.sqrt(squares @ (self._x @ solve(self._information, gradient)) ** 2)
 
     def influence(self, gradient: np.ndarray, *, jackknife: bool) -> np.ndarray:
         """Each patient's part in the error of a function of the coefficients that has this `gradient`.

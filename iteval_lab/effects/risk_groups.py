@@ -1,5 +1,6 @@
 """The effect in groups of baseline risk, as the PATH statement recommends (Kent et al. 2020)."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from iteval_lab.effects.risk_score import RiskScore
 from iteval_lab.effects.subgroups import WITHIN_SITES, Subgroup, ranges, site_codes, site_intercepts, within_any_sites
 from iteval_lab.errors import ItevalError, counted
 from iteval_lab.inference.centring import centred_within
+from iteval_lab.inference.sparsity import usual_outcome
 from iteval_lab.metrics.curves import equal_groups
 from iteval_lab.models.equation import standardised
 from iteval_lab.models.glm import risk_index
@@ -142,4 +144,8 @@ def _product_p_value(trial: Trial, index: np.ndarray, *, is_skewed: bool) -> flo
 
     # A logistic model's own error will do, unless a few patients or clusters have much of the leverage.
     jackknife = is_skewed or not trial.is_binary or trial.design.units is not None
-    return OutcomeRegression(trial, np.array(terms)).coefficient(_PRODUCT, jackknife=jackknife).two_sided_p_value
+    regression = OutcomeRegression(trial, np.array(terms))
+    product = regression.coefficient(_PRODUCT, jackknife=jackknife)
+    if jackknife and usual_outcome(trial) is not None:  # those few may have had no event, and so have no residual
+        product = replace(product, se=float(np.maximum(product.se, regression.expected_error(_PRODUCT))))
+    return product.two_sided_p_value

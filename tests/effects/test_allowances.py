@@ -195,7 +195,9 @@ def test_within_sites_a_groups_error_is_about_the_jackknifes(rng):
     assert (row.upper - row.estimate) / Z == pytest.approx(np.sqrt(4 / 60), rel=0.25)
 
 
-def test_a_risk_score_that_is_skewed_gets_the_jackknifes_error(rng):
+@pytest.mark.parametrize("seed", range(6))
+def test_a_risk_score_that_is_skewed_gets_the_larger_of_two_errors(seed):
+    rng = np.random.default_rng(seed)
     score, arm = rng.lognormal(size=400), np.arange(400) % 2
     y = 1.0 * (rng.random(400) < expit(np.log(score) - 1))
     lower, upper = np.quantile(score, [0.25, 0.75])
@@ -203,7 +205,19 @@ def test_a_risk_score_that_is_skewed_gets_the_jackknifes_error(rng):
     fit = sm.GLM(y, np.column_stack([held * arm, held, arm, np.ones(400)]), family=sm.families.Binomial()).fit()
     terms = fit.model.exog @ fit.cov_params()[0] * fit.resid_response / (1 - fit.get_hat_matrix_diag())
     found = effects_of(y, arm, {"score": score}, risk_score="score").risk_groups.attrs["p"]
-    assert found == pytest.approx(2 * stats.norm.sf(abs(fit.params[0]) / np.linalg.norm(terms)), rel=1e-3)
+    assert found == pytest.approx(
+        2 * stats.norm.sf(abs(fit.params[0]) / max(np.linalg.norm(terms), fit.bse[0])), rel=1e-3
+    )
+
+
+def test_high_scores_with_no_events_leave_the_test_of_risk_its_error():
+    score, arm = np.linspace(0, 1, 1000), np.arange(1000) % 2
+    event = (np.arange(1000) % np.where(arm, 21, 5) == 0) & (np.abs(score - 0.45) < 0.2)
+    timing = {"time": np.where(event, 0.5, 1), "horizon": 1, "estimand": "rmst"}
+    fits = [sm.OLS(timing["time"][arm == a], sm.add_constant(score[arm == a])).fit() for a in (0, 1)]
+    statistic = (fits[1].params[1] - fits[0].params[1]) / np.hypot(fits[0].bse[1], fits[1].bse[1])
+    found = effects_of(event, arm, {"score": score}, risk_score="score", **timing).risk_groups.attrs["p"]
+    assert found == pytest.approx(2 * stats.norm.sf(abs(statistic)), rel=0.01)
 
 
 def test_large_sites_get_their_own_intercepts_in_each_arm(rng):

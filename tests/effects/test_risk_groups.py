@@ -15,14 +15,14 @@ from iteval_lab.running.runner import stream
 
 
 def product_p_value(d):
-    """By statsmodels. Where some risks lie far out, they are drawn in, and the error is HC3."""
+    """By statsmodels. Where some risks lie far out, they are drawn in, and the error is at least HC3's."""
     lower, upper = d.risk.quantile([0.25, 0.75])
     drawn_in = d.risk.clip(lower - 3 * (upper - lower), upper + 3 * (upper - lower))
     if drawn_in.equals(d.risk):
         return smf.logit("y ~ a * risk", d).fit(disp=0).pvalues["a:risk"]
     fit = smf.glm("y ~ a * risk", d.assign(risk=drawn_in), family=sm.families.Binomial()).fit()
     terms = fit.model.exog @ fit.cov_params()["a:risk"] * fit.resid_response / (1 - fit.get_hat_matrix_diag())
-    return 2 * norm.sf(abs(fit.params["a:risk"]) / np.linalg.norm(terms))
+    return 2 * norm.sf(abs(fit.params["a:risk"]) / max(np.linalg.norm(terms), fit.bse["a:risk"]))
 
 
 def test_risk_groups(both):
