@@ -1,6 +1,7 @@
 """A regression of the outcome, with standard errors that follow the trial's design."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -67,6 +68,11 @@ class OutcomeRegression:
         self._weighted_residuals = self._case_weights * (trial.y - fitted)
         self._working_weights = self._case_weights * trial.kind.variance(fitted)
 
+    @cached_property
+    def leverage(self) -> np.ndarray:
+        """That of each patient, or of the patient's cluster."""
+        return leverage(self._x, self._working_weights, self._trial.design.units)
+
     def coefficient(self, position: int, *, jackknife: bool) -> Estimate:
         """One coefficient, with no standard error if its term was left out.
 
@@ -105,5 +111,5 @@ class OutcomeRegression:
         give about what the estimate would move without that unit (HC3).
         """
         terms = self._weighted_residuals * (self._x @ solve(self._information, gradient[self._kept]))
-        remaining = 1 - leverage(self._x, self._working_weights, self._trial.design.units)
+        remaining = 1 - self.leverage
         return terms / (remaining if jackknife else np.sqrt(remaining))

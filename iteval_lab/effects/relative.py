@@ -30,7 +30,8 @@ def relative_heterogeneity_p(trial: Trial) -> float:
     terms = np.vstack([np.ones(len(trial)), trial.treatment, covariates])
     if sites is not None:
         terms = np.vstack([terms, *site_intercepts(trial, sites)])
-    risk = trial.kind.inverse(OutcomeRegression(trial, terms).coef @ terms)
+    regression = OutcomeRegression(trial, terms)
+    risk = trial.kind.inverse(regression.coef @ terms)
     variance = trial.kind.variance(risk)
 
     cells = trial.treatment if sites is None else 2 * sites + trial.treatment
@@ -43,7 +44,9 @@ def relative_heterogeneity_p(trial: Trial) -> float:
     p_value = chi_squared_p(scores, weighted * np.sqrt(variance))
     units = trial.design.units
     if units is not None:
-        return float(np.maximum(p_value, hotelling_p(np.array([np.bincount(units, row) for row in errors]))))
+        enlarged = errors / np.sqrt(1 - regression.leverage)  # a large cluster draws the fit towards itself
+        by_cluster = np.array([np.bincount(units, row) for row in enlarged])
+        return float(np.maximum(p_value, hotelling_p(scores, by_cluster)))
     if trial.design.case_weights is not None:
         return max(p_value, chi_squared_p(scores, errors))
     return p_value

@@ -12,13 +12,13 @@ def chi_squared_p(scores: np.ndarray, errors: np.ndarray) -> float:
     return float(chdtrc(n_scores, statistic)) if n_scores else 1.0
 
 
-def hotelling_p(cluster_sums: np.ndarray) -> float:
-    """The p-value of Hotelling's test that each row's mean is 0. It is NaN without more clusters than rows.
+def hotelling_p(scores: np.ndarray, errors: np.ndarray) -> float:
+    """The p-value of Hotelling's test, from the errors of each cluster. It is NaN without more clusters than scores.
 
     With many scores and few clusters the chi-squared test has no power, since its statistic cannot exceed their number.
     """
-    statistic, n_scores = _statistic(cluster_sums.sum(axis=1), cluster_sums)
-    n_clusters = cluster_sums.shape[1]
+    statistic, n_scores = _statistic(scores, errors)
+    n_clusters = errors.shape[1]
     if not 0 < n_scores < n_clusters - 1:
         return math.nan
     return float(betaincc(n_scores / 2, (n_clusters - n_scores) / 2, min(statistic / n_clusters, 1.0)))

@@ -41,6 +41,16 @@ def test_copies_of_a_patient_in_a_cluster_are_no_further_evidence():
     assert relative_p(il.Trial(*columns, outcome_is="bad", cluster=copies)) == pytest.approx(relative_p(trial), rel=0.5)
 
 
+def test_a_few_large_clusters_do_not_decide_it():
+    n_rejected = 0
+    for rng in map(np.random.default_rng, range(200)):
+        cluster = np.repeat(np.arange(24), np.ceil(rng.lognormal(3, 0.9, 24)).astype(int))
+        covariates = pd.DataFrame(rng.normal(size=(24, 3))[cluster])
+        y = rng.random(len(cluster)) < expit(rng.normal(size=24)[cluster])
+        n_rejected += relative_p(il.Trial(y, cluster % 2, covariates, outcome_is="bad", cluster=cluster)) < 0.05
+    assert n_rejected <= 12
+
+
 def test_a_few_extreme_values_of_a_covariate_do_not_decide_it():
     trials = (draw("absent", 600, seed, design="lognormal")[0] for seed in range(60))
     assert sum(relative_p(trial) < 0.05 for trial in trials) <= 6

@@ -8,7 +8,7 @@ ERRORS = np.random.default_rng(0).normal(0.3, size=(5, 20))
 
 
 def test_hotellings_test_is_that_of_statsmodels():
-    assert hotelling_p(ERRORS) == pytest.approx(multivariate.test_mvmean(ERRORS.T).pvalue)
+    assert hotelling_p(ERRORS.sum(axis=1), ERRORS) == pytest.approx(multivariate.test_mvmean(ERRORS.T).pvalue)
 
 
 def test_a_score_given_twice_costs_no_degree_of_freedom():
