@@ -102,7 +102,7 @@ def _differences(truth: Truth, models: list[str]) -> Truth:
 def _true_performance(predictions: il.Predictions, trial: il.Trial, risks: il.Predictions) -> dict[str, float]:
     """A model's performance in these patients, with as little noise as the true risks allow."""
     case = Case(trial, predictions, seed=0, n_subsamples=2, reference=risks, held_out=True)
-    values = {key.measure: value.estimate.value for key, value in score("", {"": case}, RESAMPLED_IN_FOLDS).items()}
+    values = {key.measure: value.value for key, value in score("", {"": case}, RESAMPLED_IN_FOLDS).items()}
     predicted = case.benefit
     true = -risks.effect
     values |= {gain: true_values(case, true)[gain].value for gain in GAINS}
@@ -196,6 +196,6 @@ def _mbcb_alone(fits: Mapping[str, il.FittedModel], trial: il.Trial, truth: Trut
     predictions = {name: fit.predict(trial.covariates) for name, fit in fits.items()}
     judged = Reference().judge(predictions, trial, fit_seed=0, matching_seed=0, n_subsamples=1, threshold=0)
     return [
-        [key.model, "mbcb alone", value.estimate.value, math.nan, math.nan, truth[key.model, "mbcb"]]
+        [key.model, "mbcb alone", value.value, math.nan, math.nan, truth[key.model, "mbcb"]]
         for key, value in score("", judged.cases, [MBCB]).items()
     ]

@@ -165,7 +165,7 @@ def _coverage(run: CrossValidated, trial: il.Trial, truth: il.Predictions) -> di
             by_fold.append(dict.fromkeys((*GAINS, "benefit_slope"), Estimate(np.nan)))
     covered = {}
     for measure in by_fold[0]:
-        true = pool_as_one_sample([fold[measure] for fold in by_fold], N_FOLDS).estimate.value
+        true = pool_as_one_sample([fold[measure] for fold in by_fold], N_FOLDS).value
         row = run.rows[Key(model, VALIDATION, measure)]
         covered[measure] = bool(row.lower - 1e-12 <= true <= row.upper + 1e-12) if row.has_limits else None
     return covered

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from scipy.special import expit, logit, ndtr, ndtri, stdtr, stdtrit
 
+from iteval_lab.notes import Note
+
 Z95 = 1.959964
 
 
@@ -43,19 +45,23 @@ def critical_value(degrees_of_freedom: float = math.inf) -> float:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its standard error.
+    """A value and its standard error: of one sample, or pooled over several.
 
     Attributes:
         value: The estimate.
         se: Its standard error, or NaN if it has none.
         degrees_of_freedom: Those of Student's t, where few clusters or sites are behind `se`; else infinite.
         information: Its weight when the estimates of several folds are pooled.
+        mc_se: The Monte Carlo standard error of a pooled value: how much other folds would move it.
+        problem: Why the value is NaN, if it is.
     """
 
     value: float
     se: float = math.nan
     degrees_of_freedom: float = math.inf
     information: float = math.nan
+    mc_se: float = math.nan
+    problem: Note | None = None
 
     def __float__(self) -> float:
         return self.value

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from iteval_lab.inference.estimate import Estimate
-from iteval_lab.inference.folds import Pooled, allowing_for_correlation
+from iteval_lab.inference.folds import allowing_for_correlation
 from iteval_lab.inference.heterogeneity import Direction, HeterogeneityTest, cauchy_combination
 
 HELPS = "helps"
@@ -35,8 +35,8 @@ class Evidence:
         gains: All the gains that must be above 0 for its rule to help, or none if one of them cannot be trusted.
     """
 
-    slope: Pooled | None
-    gains: Sequence[Pooled]
+    slope: Estimate | None
+    gains: Sequence[Estimate]
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ class Questions:
     def _slope_tests(self, names: Sequence[str], nudge: "_Nudge") -> list[float]:
         """The p-values of those of these slopes that exist and can be trusted."""
         slopes = [self.evidence[name].slope for name in names]
-        return [nudge.estimate(slope).p_value for slope in slopes if slope is not None and slope.estimate.se > 0]
+        return [nudge.estimate(slope).p_value for slope in slopes if slope is not None and slope.se > 0]
 
     def _levels(self) -> dict[str, float]:
         """The shares of the level for the second question."""
@@ -185,11 +185,11 @@ class _Nudge:
     standard_errors: float = 0.0
     direction: int = 1
 
-    def estimate(self, pooled: Pooled) -> Estimate:
-        distance = self.standard_errors * pooled.estimate.se
-        if not math.isnan(pooled.mc_se):
-            distance = max(distance, self.monte_carlo_errors * pooled.mc_se)
-        return replace(pooled.estimate, value=pooled.estimate.value + self.direction * distance)
+    def estimate(self, estimate: Estimate) -> Estimate:
+        distance = self.standard_errors * estimate.se
+        if not math.isnan(estimate.mc_se):
+            distance = max(distance, self.monte_carlo_errors * estimate.mc_se)
+        return replace(estimate, value=estimate.value + self.direction * distance)
 
     def p_value(self, p_value: float) -> float:
         # Near 5%, a test statistic that moves by d changes its p-value by a factor of about exp(2 d).

@@ -7,7 +7,6 @@ patients, so they make the estimate steadier but earn it no smaller standard err
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,28 +18,20 @@ from iteval_lab.inference.replicates import monte_carlo_mean
 CORRELATED = 2.0
 
 
-class Pooled(NamedTuple):
-    """The estimate over all folds, and its Monte Carlo standard error: how much other folds would move it."""
-
-    estimate: Estimate
-    mc_se: float
-
-
-def pool_equally(folds: Sequence[Estimate], n_folds: int) -> Pooled:
+def pool_equally(folds: Sequence[Estimate], n_folds: int) -> Estimate:
     """The plain mean of the folds, with the allowance for their correlation."""
     values = np.array([fold.value for fold in folds])
     repeat_means = np.array([monte_carlo_mean(repeat).value for repeat in values.reshape(-1, n_folds)])
     se = standard_error_of_mean(np.array([fold.se for fold in folds]), n_folds)
-    return Pooled(Estimate(monte_carlo_mean(values).value, se), monte_carlo_mean(repeat_means).se)
+    return Estimate(monte_carlo_mean(values).value, se, mc_se=monte_carlo_mean(repeat_means).se)
 
 
-def pool_distances(folds: Sequence[Estimate], n_folds: int) -> Pooled:
+def pool_distances(folds: Sequence[Estimate], n_folds: int) -> Estimate:
     """The plain mean of a distance, with no standard error: each fold's noise lengthens it, however many there are."""
-    estimate, mc_se = pool_equally(folds, n_folds)
-    return Pooled(Estimate(estimate.value), mc_se)
+    return replace(pool_equally(folds, n_folds), se=math.nan)
 
 
-def pool_as_one_sample(folds: Sequence[Estimate], n_folds: int) -> Pooled:
+def pool_as_one_sample(folds: Sequence[Estimate], n_folds: int) -> Estimate:
     """As if a repeat's held-out patients were one sample: each fold weighs its information, and they are independent.
 
     This is the rule of the gains, whose intervals cover without the allowance for correlation.
@@ -48,13 +39,12 @@ def pool_as_one_sample(folds: Sequence[Estimate], n_folds: int) -> Pooled:
     repeats = [_weighted_mean(folds[start : start + n_folds]) for start in range(0, len(folds), n_folds)]
     mean = monte_carlo_mean(np.array([repeat.value for repeat in repeats]))
     variance = monte_carlo_mean(np.array([repeat.se**2 for repeat in repeats])).value
-    return Pooled(Estimate(mean.value, math.sqrt(variance)), mean.se)
+    return Estimate(mean.value, math.sqrt(variance), mc_se=mean.se)
 
 
-def pool_by_information(folds: Sequence[Estimate], n_folds: int) -> Pooled:
+def pool_by_information(folds: Sequence[Estimate], n_folds: int) -> Estimate:
     """As `pool_as_one_sample`, with the allowance for the folds' correlation."""
-    estimate, mc_se = pool_as_one_sample(folds, n_folds)
-    return Pooled(allowing_for_correlation(estimate), mc_se)
+    return allowing_for_correlation(pool_as_one_sample(folds, n_folds))
 
 
 def allowing_for_correlation(estimate: Estimate) -> Estimate:

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,20 +27,13 @@ _FEWEST_FOR_INTERVAL = 39  # with fewer, even the smallest and largest value spa
 
 @dataclass(frozen=True)
 class Series:
-    """One measure in each replicate.
-
-    Attributes:
-        estimates: Each replicate's value, with any standard error.
-        problems: Why that value is NaN, or None.
-    """
+    """One measure's estimate in each replicate."""
 
     estimates: Sequence[Estimate]
-    problems: Sequence[Note | None]
 
     def __sub__(self, other: "Series") -> "Series":
-        differences = [Estimate(difference) for difference in (self.values - other.values).tolist()]
-        problems = [first or second for first, second in zip(self.problems, other.problems, strict=True)]
-        return Series(differences, problems)
+        pairs = zip(self.estimates, other.estimates, strict=True)
+        return Series([Estimate(one.value - two.value, problem=one.problem or two.problem) for one, two in pairs])
 
     @property
     def values(self) -> np.ndarray:
@@ -53,20 +46,15 @@ class Series:
         values = self.values
         return values[~np.isnan(values)]
 
-    def excusing(self, kind: str) -> "Series":
-        """The series in which problems of this kind count as none, provided that some replicate has a value."""
-        if not len(self.good):
-            return self
-        problems = [None if problem and problem.kind == kind else problem for problem in self.problems]
-        return replace(self, problems=problems)
-
     def failures(self, unit: str = "replicates") -> Note | None:
         """A note on how many replicates have no value, and mostly why. Above a tenth of them, it is a warning."""
-        problems = [problem for problem in self.problems if problem is not None]
+        problems = [estimate.problem for estimate in self.estimates if estimate.problem is not None]
+        if len(self.good):  # a fold with one effect for all has no say in the slope, and is no failure
+            problems = [problem for problem in problems if problem.kind != SAME_EFFECT]
         if not problems:
             return None
         commonest = Counter(problems).most_common(1)[0][0]
-        total = len(self.problems)
+        total = len(self.estimates)
         if len(problems) == total and commonest.kind != FAILED:
             return commonest  # the measure does not exist for this model
 

@@ -12,7 +12,15 @@ from iteval_lab.inference.estimate import Estimate
 from iteval_lab.inference.influence import Linearised
 from iteval_lab.inference.replicates import FAILED, NOT_ESTIMABLE, SAME_EFFECT
 from iteval_lab.measures.case import Case
-from iteval_lab.measures.register import COMPOSITE_GAINS, DECISIONS, EFFECT_ONLY_LINE, GAINS, LINE
+from iteval_lab.measures.register import (
+    COMPOSITE_GAINS,
+    DECISIONS,
+    EFFECT_ONLY_LINE,
+    GAINS,
+    LINE,
+    OF_CONTINUOUS_OUTCOME,
+    OF_RISK,
+)
 from iteval_lab.metrics.calibration import calibration_line
 from iteval_lab.metrics.curves import smooth
 from iteval_lab.metrics.discrimination import model_based_c, paired_c
@@ -43,7 +51,7 @@ class Computation:
         if_undefined: Why one of its results may be NaN.
         needs_risks: Whether it needs g0 and g1, and not the effect alone.
         needs_threshold: Whether it says anything new only with a threshold.
-        for_one_kind: Whether it applies only to a kind of outcome that lists it.
+        only_for: "binary" or "continuous", if it does not apply to both kinds of outcome.
         uses_reference: Whether it leans on the case's reference.
     """
 
@@ -52,7 +60,7 @@ class Computation:
     if_undefined: Note = _NO_PAIRS
     needs_risks: bool = False
     needs_threshold: bool = False
-    for_one_kind: bool = False
+    only_for: str | None = None
     uses_reference: bool = False
 
     def applies(self, case: Case) -> bool:
@@ -61,7 +69,7 @@ class Computation:
             return False
         if self.needs_threshold and case.threshold == 0:
             return False
-        return not self.for_one_kind or self.measures[0] in case.trial.kind.measures
+        return self.only_for in (None, case.trial.kind.name)
 
 
 def _cben_delta(case: Case) -> list[float]:
@@ -85,7 +93,7 @@ def _cben_y0_by_reference(case: Case) -> list[float]:
 
 
 def _mbcb(case: Case) -> list[float]:
-    if case.reference is None and "mbcb_expected" not in case.trial.kind.measures:
+    if case.reference is None and not case.trial.is_binary:
         raise NotEstimable("Not meaningful: for a continuous outcome, a model judged by itself always scores 1.")
     r0, r1 = case.reference_risks or case.risks
     return [model_based_c(case.effect, r0, r1, case.trial.kind)]
@@ -216,15 +224,15 @@ _DECISIONS = (
 )
 _IN_THE_LARGE = Computation(("calibration_in_the_large",), _calibration_in_the_large, needs_risks=True)
 _PREDICTION = (
-    Computation(("risk_c", "brier", "nagelkerke_r2"), _risk_prediction, needs_risks=True, for_one_kind=True),
-    Computation(("outcome_rmse", "outcome_r2"), _outcome_prediction, needs_risks=True, for_one_kind=True),
+    Computation(OF_RISK, _risk_prediction, needs_risks=True, only_for="binary"),
+    Computation(OF_CONTINUOUS_OUTCOME, _outcome_prediction, needs_risks=True, only_for="continuous"),
 )
 _BEYOND_THE_PAPER = (
     _IN_THE_LARGE,
     Computation(EFFECT_ONLY_LINE, _effect_only_calibration, _CONSTANT),
     *_PREDICTION,
     Computation(("autoc", "qini"), _rank_weighted_effects),
-    Computation(("brier_for_benefit", "cross_entropy_for_benefit"), _pair_losses, needs_risks=True, for_one_kind=True),
+    Computation(("brier_for_benefit", "cross_entropy_for_benefit"), _pair_losses, needs_risks=True, only_for="binary"),
 )
 
 # The three samples of a bootstrap replicate. The order is that of the values in a checkpoint.
@@ -248,7 +256,7 @@ EXTERNAL = (
     _CALIBRATION,
     *_DECISIONS,
     *_BEYOND_THE_PAPER,
-    Computation(("mbcb_expected",), _mbcb_expected, needs_risks=True, for_one_kind=True),
+    Computation(("mbcb_expected",), _mbcb_expected, needs_risks=True, only_for="binary"),
 )
 
 # What the finding rests on, in held-out patients.

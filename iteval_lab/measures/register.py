@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from iteval_lab.inference.estimate import Estimate
-from iteval_lab.inference.folds import Pooled, pool_as_one_sample, pool_by_information, pool_distances, pool_equally
+from iteval_lab.inference.folds import pool_as_one_sample, pool_by_information, pool_distances, pool_equally
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Measure:
 
     label: str
     table: str
-    pool: Callable[[Sequence[Estimate], int], Pooled] = pool_equally
+    pool: Callable[[Sequence[Estimate], int], Estimate] = pool_equally
     lowest: float = -math.inf
     highest: float = math.inf
     null: float = math.nan
@@ -99,6 +99,8 @@ C_STATISTICS = ("cben_delta", "cben_ppte", "cben_y0", "mbcb")
 LINE = ("calibration_intercept", "calibration_slope")
 EFFECT_ONLY_LINE = ("effect_only_intercept", "effect_only_slope")
 DECISIONS = ("model_vs_opposite", "model_vs_treat_all", "model_vs_treat_none")
+OF_RISK = ("risk_c", "brier", "nagelkerke_r2")
+OF_CONTINUOUS_OUTCOME = ("outcome_rmse", "outcome_r2")
 
 LABELS = {name: measure.label for name, measure in MEASURES.items()}
 # The paper's own tables keep its short names.

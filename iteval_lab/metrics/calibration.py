@@ -80,7 +80,7 @@ class _OutcomeScale:
 
 
 def _scale(kind: Outcome) -> type[_LogOddsScale] | type[_OutcomeScale]:
-    if kind.family == "binomial":
+    if kind.is_binary:
         return _LogOddsScale
     return _OutcomeScale
 

@@ -188,7 +188,7 @@ def model_based_c(
     effect: np.ndarray, r0: np.ndarray, r1: np.ndarray, kind: Outcome, weights: np.ndarray | None = None
 ) -> float:
     """`mbcb` of checked effects."""
-    if kind.family == "binomial":
+    if kind.is_binary:
         return _c_of_chances(effect, individual_effect_chances(r0, r1), weights)
     return concordance(effect, effect_of(r0, r1, kind))
 

@@ -160,7 +160,7 @@ def cross_entropy_for_benefit(
 
 def _losses(y: ArrayLike, treatment: ArrayLike, g0: ArrayLike, g1: ArrayLike, covariates: Covariates) -> PairLosses:
     data, (g0, g1) = checked(y, treatment, g0=g0, g1=g1)
-    if "brier_for_benefit" not in data.kind.measures:
+    if not data.kind.is_binary:
         raise NotEstimable("This measure needs a binary outcome. For a continuous one, use e_for_benefit.")
     return pair_losses(data, g0, g1, match_pairs(treatment, covariates))
 

@@ -185,7 +185,7 @@ def with_notes(predictions: Predictions, notes: tuple[str, ...], *, apparent: bo
 
 def from_effect(g0: np.ndarray, effect: np.ndarray, kind: Outcome) -> Predictions:
     """g0 and g0 + effect. Risks are clipped to [0.001, 0.999], with a note that says for how many patients."""
-    if kind.family == "binomial":
+    if kind.is_binary:
         return _clipped_risks(g0, effect)
     return Predictions(g0, g0 + effect)
 

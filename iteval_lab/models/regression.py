@@ -78,7 +78,7 @@ class Rows:
     def refuse_perfect_fit(self, fitted: np.ndarray, n_terms: int) -> None:
         """Refuse fitted risks that equal the outcomes, or a linear regression with a term for every patient."""
         n = len(self.y)
-        if self.kind.family == "binomial":
+        if self.kind.is_binary:
             is_perfect = np.abs(fitted - self.y).max() < 1e-4
         else:
             is_perfect = n_terms >= n

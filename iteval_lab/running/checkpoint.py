@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from iteval_lab.errors import ItevalError, warn
 from iteval_lab.hashing import state_hash
+from iteval_lab.legacy.checkpoints import is_outdated, of_version_1
+from iteval_lab.running.workers import Job
 from iteval_lab.trial import Predictions
 
 FORMAT_VERSION = 2
@@ -91,7 +93,7 @@ def _numbers(piece: Any) -> Iterator[float]:
             yield from _numbers(part)
 
 
-def _agree(stored: Any, computed: Any, same_processor: bool) -> bool:
+def _agree(stored: Any, computed: Any, same_processor: bool = False) -> bool:
     """Whether a stored replicate has the numbers that are computed for it today."""
     old = np.array(list(_numbers(stored)), dtype=float)
     new = np.array(list(_numbers(computed)), dtype=float)
@@ -114,8 +116,7 @@ def _numbered_files(folder: Path) -> dict[int, Path]:
 class Checkpoint:
     """The replicates of one computation. Any other data, models or seed get another folder."""
 
-    def __init__(self, root: str | os.PathLike[str], identity: object, is_outdated: Callable[[Any], bool]) -> None:
-        self._is_outdated = is_outdated
+    def __init__(self, root: str | os.PathLike[str], identity: object) -> None:
         self._identity = _sha(json.dumps(identity).encode())
         self._folder = Path(root) / self._identity[:20]
         try:
@@ -147,23 +148,6 @@ class Checkpoint:
             is_first = False
         return True
 
-    def adopt_version_1(self, compute: Callable[[int], Any], upgraded: Callable[[Any], Any]) -> None:
-        """Copy in the replicates of a folder of format version 1, if one holds this very computation.
-
-        Such a folder was named by rounded predictions, which differ between processors. So it is recognised by its
-        numbers: its first and last replicates must be what `compute` gives today. The folder itself is left as it is.
-        """
-        computed = cache(lambda number: compute(number))
-        for folder in sorted(self._folder.parent.iterdir()):
-            pieces = _version_1_pieces(folder, upgraded)
-            if not pieces:
-                continue
-            ends = dict.fromkeys([min(pieces), max(pieces)])
-            if all(_agree(pieces[number], computed(number), same_processor=False) for number in ends):
-                for number, piece in pieces.items():
-                    self.save(number, piece, processor="unknown")
-                return
-
     def load(self, number: int) -> Any:
         """A finished replicate, or None if there is none that can be trusted."""
         stored = self._read(number)
@@ -175,7 +159,7 @@ class Checkpoint:
             stored = json.loads(path.read_bytes())
             is_newer = stored["format_version"] > FORMAT_VERSION
             if not is_newer and stored["check"] == self._check(number, stored["record"]):
-                return None if self._is_outdated(stored["record"]) else stored
+                return None if is_outdated(stored["record"]) else stored
         except FileNotFoundError:
             return None
         except (ValueError, KeyError, TypeError, OSError):
@@ -206,16 +190,18 @@ class Checkpoint:
         return _sha(json.dumps([self._identity, number, record]).encode())
 
 
-def _version_1_pieces(folder: Path, upgraded: Callable[[Any], Any]) -> dict[int, Any]:
-    """The folder's replicates in today's format; none if it is of another version or another kind of job."""
-    pieces = {}
-    for number, path in _numbered_files(folder).items():
-        try:
-            stored = json.loads(path.read_bytes())
-            piece = upgraded(stored["record"]) if stored["format_version"] == 1 else None
-        except (ValueError, KeyError, TypeError, OSError):  # a damaged file, whose replicate is computed again
-            continue
-        if piece is None:
-            return {}
-        pieces[number] = piece
-    return pieces
+def current_checkpoint(root: str | os.PathLike[str], job: Job) -> Checkpoint:
+    """The job's first folder that today's code agrees with. Others are left as they are, should the old code return."""
+    identity = job.identity()
+    store = Checkpoint(root, identity)
+    generation = 0
+    with threadpool_limits(1):
+        while not store.is_current(job, getattr(job, "has_failed", lambda piece: False)):
+            generation += 1
+            store = Checkpoint(root, [identity, generation])
+        if store.is_empty:
+            for number, piece in of_version_1(Path(root), identity, job, _agree).items():
+                store.save(number, piece, processor="unknown")
+    if generation and store.is_empty:
+        warn("The checkpoint's numbers are not those of today's code or models, so its replicates are computed afresh.")
+    return store

@@ -7,16 +7,15 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from iteval_lab.errors import ItevalError, check_whole, warn
-from iteval_lab.running.checkpoint import Checkpoint
-from iteval_lab.running.workers import Pool, Task, finished, local_pool
+from iteval_lab.running.checkpoint import current_checkpoint
+from iteval_lab.running.workers import Job, Pool, Task, finished, local_pool
 
 _LONG = 600  # seconds
 _ENOUGH_TO_TELL = 10  # seconds
@@ -30,23 +29,6 @@ def stream(seed: int, *position: int) -> tuple[np.random.Generator, list[int]]:
     """A generator and three seeds that depend on `position` alone, and not on which worker gets there."""
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=position))
     return rng, rng.integers(2**31 - 1, size=3).tolist()
-
-
-class Job(Protocol):
-    """Work that comes in numbered, independent pieces.
-
-    For its checkpoint it may have three more methods. `upgraded(piece)` gives a piece of format version 1 in today's
-    shape, or None if that cannot serve. `has_failed(piece)` says whether something in a piece failed.
-    `is_outdated(piece)` says whether it holds a number that has since been corrected, so that it is computed again.
-    """
-
-    def __call__(self, number: int, /) -> Any:
-        """One piece, as plain data that JSON can hold."""
-        ...
-
-    def identity(self) -> object:
-        """The data and settings that the pieces depend on, as plain data."""
-        ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,7 +126,7 @@ class _Batches:
         self._count = count
         self._store = None
         if checkpoint and self._n_wanted():
-            self._store = _current_checkpoint(checkpoint, job)
+            self._store = current_checkpoint(checkpoint, job)
 
     def _n_wanted(self) -> int:
         return self._count(self.pieces) if callable(self._count) else self._count
@@ -186,20 +168,3 @@ class _Pace:
         if self._advice and self._n_timed >= 4 and elapsed > _ENOUGH_TO_TELL and expected > _LONG:
             warn(self._advice)
             self._advice = ""
-
-
-def _current_checkpoint(root: str | os.PathLike[str], job: Job) -> Checkpoint:
-    """The job's first folder that today's code agrees with. Others are left as they are, should the old code return."""
-    identity = job.identity()
-    is_outdated = getattr(job, "is_outdated", lambda piece: False)
-    store = Checkpoint(root, identity, is_outdated)
-    generation = 0
-    with threadpool_limits(1):
-        while not store.is_current(job, getattr(job, "has_failed", lambda piece: False)):
-            generation += 1
-            store = Checkpoint(root, [identity, generation], is_outdated)
-        if store.is_empty:
-            store.adopt_version_1(job, getattr(job, "upgraded", lambda piece: piece))
-    if generation and store.is_empty:
-        warn("The checkpoint's numbers are not those of today's code or models, so its replicates are computed afresh.")
-    return store

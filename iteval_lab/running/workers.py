@@ -11,7 +11,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import lru_cache
 from pkgutil import resolve_name
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import cloudpickle
 import numpy as np
@@ -21,9 +21,22 @@ from threadpoolctl import threadpool_limits
 
 from iteval_lab.errors import ItevalError, reason
 
-Job = Callable[[int], Any]
-
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Job(Protocol):
+    """Work that comes in numbered, independent pieces.
+
+    For its checkpoint it may also have a method `has_failed(piece)`, which says whether something in a piece failed.
+    """
+
+    def __call__(self, number: int, /) -> Any:
+        """One piece, as plain data that JSON can hold."""
+        ...
+
+    def identity(self) -> object:
+        """The data and settings that the pieces depend on, as plain data."""
+        ...
 
 
 class Task(NamedTuple):

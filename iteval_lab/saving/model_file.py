@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from iteval_lab.errors import ItevalError
+from iteval_lab.legacy.saved_models import from_version_1
 from iteval_lab.models.equation import CURVE_POINTS, LINKS, Equation, EquationFit
 from iteval_lab.reading.column import as_list
 from iteval_lab.saving.comparability import outcome_function, outcome_of
@@ -20,7 +21,7 @@ from iteval_lab.trial.filling import Filling
 from iteval_lab.validation.naming import in_words
 
 FORMAT = "iteval_lab model"
-FORMAT_VERSION = 2  # it adds the filling, transforms, value labels and the sketch of the development trial
+FORMAT_VERSION = 2
 _SIGNS_OF_DAMAGE = (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError)
 
 
@@ -77,7 +78,7 @@ def load_model(path: str | os.PathLike[str]) -> SavedModel:
         _check_envelope(content, file.name)
         model = content["model"]
         if content["format_version"] == 1:
-            model = _from_version_1(model)
+            model = from_version_1(model)
         return _from_data(model)
     except OSError as error:
         raise ItevalError(f"The saved model {file} cannot be read ({error.strerror}). Check the path.") from None
@@ -170,17 +171,6 @@ def _to_data(fitted: EquationFit, threshold: float) -> dict[str, Any]:
             "splines": list(equation.splines.items()),
             "curve": equation.curve,
         },
-    }
-
-
-def _from_version_1(model: dict[str, Any]) -> dict[str, Any]:
-    """A model of the first format, which has none of what the second adds."""
-    return model | {
-        "development": model["development"] | {"sketch": None},
-        "outcome": model["outcome"] | {"function": None},
-        "transform": {},
-        "value_labels": {},
-        "filling": None,
     }
 
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -70,19 +70,6 @@ class Runs:
         """All that a run depends on."""
         return ["study", describe(self)]
 
-    @staticmethod
-    def upgraded(run: Sequence[Sequence[Any]]) -> list[list[Any]]:
-        """A run of checkpoint format 1. It has no statuses, and only that format's fixed wording tells them."""
-        comparisons = []
-        for stored in run:
-            comparison = Comparison._make([*stored, COMPLETE])
-            if comparison.note.startswith("The run failed"):
-                comparison = comparison._replace(status=RUN_FAILED)
-            elif "replicates failed" in comparison.note:
-                comparison = comparison._replace(status=REPLICATES_FAILED)
-            comparisons.append(list(comparison))
-        return comparisons
-
     def _every_comparison(
         self, name: str, development: Simulated, external: Mapping[str, Simulated], seed: int
     ) -> list[Comparison]:
@@ -136,7 +123,7 @@ def _beside_truth(name: str, result: Result, truth: Predictions) -> Iterator[Com
 def _estimands(trial: Trial, predictions: Predictions, truth: Predictions) -> dict[str, float]:
     """The paper's estimands: mbcb and the calibration line with the true risks as reference, in these patients."""
     reference = (truth.g0, truth.g1)
-    is_continuous = trial.kind.family == "gaussian"
+    is_continuous = not trial.is_binary
     y = trial.y
     if is_continuous:  # the expected outcome in place of the observed one leaves the estimand free of noise
         y = np.where(trial.treatment == 1, truth.g1, truth.g0)

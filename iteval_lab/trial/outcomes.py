@@ -1,4 +1,4 @@
-"""The kinds of outcome. Each knows its link, its range, its own measures and its words, so that no caller need ask."""
+"""The kinds of outcome. Each knows its link, its range and its words, so that no caller need ask."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,6 @@ class Outcome:
         family: The family of its regression, as R names it: "gaussian" or "binomial".
         link_name: The link of that regression.
         scale: That regression's scale in words; empty where it is the outcome's own.
-        measures: The measures that apply to this kind alone.
         level: What g0 and g1 are.
         effect: What g1 - g0 is.
         average: What the mean of some patients' outcomes is called.
@@ -37,7 +36,6 @@ class Outcome:
     family: str = "gaussian"
     link_name: str = "identity"
     scale: str = ""
-    measures: tuple[str, ...] = ("outcome_rmse", "outcome_r2")
     level: str = "outcome"
     effect: str = "effect"
     average: str = "mean"
@@ -47,6 +45,11 @@ class Outcome:
     lowest: float = -math.inf
     highest: float = math.inf
     per: int = 1
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether the outcome is an event, so that predictions are risks."""
+        return self.name == "binary"
 
     @property
     def largest_effect(self) -> float:
@@ -161,7 +164,6 @@ BINARY = _Event(
     family="binomial",
     link_name="logit",
     scale="the log odds scale",
-    measures=("risk_c", "brier", "nagelkerke_r2", "brier_for_benefit", "cross_entropy_for_benefit", "mbcb_expected"),
     level="risk",
     effect="risk difference",
     average="risk",

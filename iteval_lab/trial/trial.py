@@ -192,7 +192,7 @@ class Trial(Immutable):
     @property
     def is_binary(self) -> bool:
         """Whether `y` is 0 or 1."""
-        return self.kind.name == BINARY.name
+        return self.kind.is_binary
 
     @property
     def has_competing_events(self) -> bool:

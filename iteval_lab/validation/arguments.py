@@ -17,7 +17,7 @@ def check_common(trial: Trial, seed: int, threshold: float) -> None:
         raise ItevalError(f"trial must be a Trial, not {type(trial).__name__}. Make one with read_trial.")
     check_whole("seed", seed)
     meaning = "a number on the scale of the effect"
-    if trial.kind.per == 100:
+    if trial.is_binary:
         meaning += ", such as 0.02 for 2 percentage points"
     check_number("threshold", threshold, meaning, -trial.kind.largest_effect, trial.kind.largest_effect)
 

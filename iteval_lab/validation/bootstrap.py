@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -22,7 +21,6 @@ from iteval_lab.validation.development import FEW_SUBSAMPLES, Development
 from iteval_lab.validation.fit_notes import Fits, fit_notes
 from iteval_lab.validation.precision import BATCH, largest_error, resamples_wanted, where_it_stopped
 from iteval_lab.validation.record import Record, collect
-from iteval_lab.validation.record_v1 import upgraded_resample
 from iteval_lab.validation.scheme import Performance
 from iteval_lab.validation.scoring import score, score_and_compare
 
@@ -97,12 +95,6 @@ class Bootstrap:
     def identity(self) -> object:
         """The data and settings that a replicate depends on."""
         return ["bootstrap", self.development.identity(), describe(self.resamples)]
-
-    def upgraded(self, stored: Any) -> Record | None:
-        """A replicate of an earlier format. One of given resamples would not show that the others are the same."""
-        if self.resamples is not None:
-            return None
-        return upgraded_resample(stored, "out_of_bag", self.development.models)
 
     def n_wanted(self, records: Sequence[Record]) -> int:
         """The number of resamples."""

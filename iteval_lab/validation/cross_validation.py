@@ -1,12 +1,12 @@
 """Repeated cross-validation. Measures are computed within folds, and then pooled."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from iteval_lab.inference.replicates import SAME_EFFECT, Series
+from iteval_lab.inference.replicates import Series
 from iteval_lab.measures.case import Attempted, Case
 from iteval_lab.measures.computations import CBEN_DELTA, IN_FOLDS, RESAMPLED_IN_FOLDS, Computation
 from iteval_lab.measures.register import MEASURES
@@ -123,9 +123,6 @@ class CrossValidation:
         """The data and settings that a fold depends on."""
         return ["folds", self.development.identity(), self.n_folds, self.development.nesting]
 
-    def upgraded(self, stored: object) -> None:
-        """Folds of an earlier format lack the models' average, and are computed again."""
-
     def n_wanted(self, records: Sequence[Record]) -> int:
         """The number of folds. Left to itself, it adds repeats while other folds might give another finding."""
         if self.n_repeats is not None:
@@ -146,9 +143,7 @@ class CrossValidation:
 
     def _pooled_row(self, key: Key, folds: Series) -> Row:
         pooled = MEASURES[key.measure].pool(folds.estimates, self.n_folds)
-        row = wald_row(key, pooled.estimate, self.development.trial)
-        # A fold with one effect for all has no say in the slope, and is no failure.
-        return replace(row, mc_se=pooled.mc_se).noted(folds.excusing(SAME_EFFECT).failures("folds"))
+        return wald_row(key, pooled, self.development.trial).noted(folds.failures("folds"))
 
     def performance(self, records: Sequence[Record]) -> Performance:
         """The rows, curves and groups."""

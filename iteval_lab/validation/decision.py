@@ -2,27 +2,12 @@
 
 from collections.abc import Collection, Sequence
 
-from iteval_lab.inference.finding import UNTESTED, Evidence, Finding, Questions
-from iteval_lab.inference.folds import Pooled
+from iteval_lab.inference.finding import Evidence, Finding, Questions
 from iteval_lab.inference.heterogeneity import covariate_tests
 from iteval_lab.measures.register import COMPOSITE_GAINS, GAINS
 from iteval_lab.results.rows import Key, Row
 from iteval_lab.trial import Trial
 from iteval_lab.validation.held_out import average_label
-from iteval_lab.validation.scheme import Performance
-
-
-def overall_finding(performances: Sequence[Performance], models: Collection[str]) -> Finding:
-    """The finding of the external trial if that can give one, and else of the cross-validation."""
-    for validation in ("external", "cross_validated"):
-        for performance in performances:
-            finding = finding_of(validation, performance.rows, performance.trial, models)
-            if finding.word == UNTESTED:
-                continue
-            if performance.trial.about.repeats:  # a patient in both halves of a fold makes noise look like a finding
-                return Finding(validation=validation)
-            return finding
-    return Finding()
 
 
 def finding_of(validation: str, rows: Sequence[Row], trial: Trial, models: Collection[str]) -> Finding:
@@ -42,10 +27,6 @@ def finding_of(validation: str, rows: Sequence[Row], trial: Trial, models: Colle
         gain_rows = [by_key[Key(name, validation, gain)] for gain in gains]
         if not all(row.is_reliable for row in gain_rows):
             gain_rows = []
-        evidence[name] = Evidence(slope=_pooled(slope) if is_tested else None, gains=list(map(_pooled, gain_rows)))
+        evidence[name] = Evidence(slope=slope.wald if is_tested else None, gains=[row.wald for row in gain_rows])
     tests = covariate_tests(trial) if validation == "cross_validated" else []
     return Questions(validation, evidence, average, tests).finding()
-
-
-def _pooled(row: Row) -> Pooled:
-    return Pooled(row.wald, row.mc_se)

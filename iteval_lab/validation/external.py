@@ -4,20 +4,18 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from iteval_lab.inference.replicates import Series, error_of_limit, percentile_interval
 from iteval_lab.measures.case import Case
 from iteval_lab.measures.computations import CBEN_DELTA, DISTANCES, EXTERNAL
-from iteval_lab.measures.register import MEASURES
+from iteval_lab.measures.register import MEASURES, OF_CONTINUOUS_OUTCOME
 from iteval_lab.notes import Note
 from iteval_lab.results.rows import Key, Row
 from iteval_lab.running.checkpoint import describe
 from iteval_lab.running.runner import stream
 from iteval_lab.trial import Predictions, Trial
-from iteval_lab.trial.outcomes import CONTINUOUS
 from iteval_lab.validation.benefit_groups import benefit_groups
 from iteval_lab.validation.curves import curves_of, thresholds_for
 from iteval_lab.validation.development import SUBSAMPLES
@@ -32,7 +30,6 @@ from iteval_lab.validation.held_out import (
 from iteval_lab.validation.intervals import one_more_patient, rows_of, with_derived
 from iteval_lab.validation.precision import largest_error, resamples_wanted, where_it_stopped
 from iteval_lab.validation.record import Record, collect
-from iteval_lab.validation.record_v1 import upgraded_resample
 from iteval_lab.validation.references import Reference
 from iteval_lab.validation.scheme import Performance
 from iteval_lab.validation.scoring import score_and_compare
@@ -91,10 +88,6 @@ class External:
         model = "given" if isinstance(reference.model, Predictions) else reference.model
         settings = (list(self.predictions), model, reference.nesting, reference.refitted, self.seed, self.threshold)
         return ["external", self.trial.digest, describe(settings), self.held_out]
-
-    def upgraded(self, stored: Any) -> Record | None:
-        """A resample of an earlier format."""
-        return upgraded_resample(stored, self.validation, self.predictions)
 
     def n_wanted(self, records: Sequence[Record]) -> int:
         """The number of resamples."""
@@ -195,7 +188,7 @@ class External:
         """Only such a model is sure to keep its rule in other patients."""
         keys = [Key(model, self.validation, slope) for slope in ("calibration_slope", "effect_only_slope")]
         values = self._whole_trial.values
-        return any(key in values and math.isnan(values[key].estimate.value) for key in keys)
+        return any(key in values and math.isnan(values[key].value) for key in keys)
 
     def _mended(self, row: Row, rows: Mapping[Key, Row]) -> Row:
         """The row, with other limits where plain percentiles do not cover."""
@@ -205,7 +198,7 @@ class External:
             # Loosely matched pairs differ in risk, which biases it upwards. cben_delta errs the other way.
             floor = rows[row.key._replace(measure="cben_delta")].lower
             return replace(row, lower=float(np.fmin(row.lower, floor)))
-        if row.measure in CONTINUOUS.measures and self._has_heavy_tails(self.predictions[row.model]):
+        if row.measure in OF_CONTINUOUS_OUTCOME and self._has_heavy_tails(self.predictions[row.model]):
             return row.without_limits().noted(_NO_INTERVAL)
         return row
 

@@ -1,11 +1,12 @@
 """From what each scheme of validation found to the `Result`."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from iteval_lab.effects import Effects
 from iteval_lab.errors import listing, warn
+from iteval_lab.inference.finding import UNTESTED, Finding
 from iteval_lab.inference.replicates import FAILED_REPLICATES, TOLERATED_FAILURES
 from iteval_lab.measures.register import MEASURES
 from iteval_lab.notes import Note, Severity, of_kind
@@ -13,7 +14,7 @@ from iteval_lab.results.result import Result
 from iteval_lab.results.rows import VALIDATIONS, Replicate, Row, SiteRow
 from iteval_lab.trial import Trial
 from iteval_lab.validation.cautions import Setting, cautioned
-from iteval_lab.validation.decision import overall_finding
+from iteval_lab.validation.decision import finding_of
 from iteval_lab.validation.fit_notes import said_once
 from iteval_lab.validation.scheme import Performance
 
@@ -48,10 +49,23 @@ def gather(
         sites=_site_rows(performances, setting),
         effects=Effects(trial, settings["seed"]),
         external_effects=None if external is None else Effects(external, settings["seed"]),
-        finding=overall_finding(performances, setting.predictions),
+        finding=_overall_finding(performances, setting.predictions),
         importance=[row for each in performances for row in each.importance],
         effect_curves=[curve for each in performances for curve in each.effect_curves],
     )
+
+
+def _overall_finding(performances: Sequence[Performance], models: Collection[str]) -> Finding:
+    """The finding of the external trial if that can give one, and else of the cross-validation."""
+    for validation in ("external", "cross_validated"):
+        for performance in performances:
+            finding = finding_of(validation, performance.rows, performance.trial, models)
+            if finding.word == UNTESTED:
+                continue
+            if performance.trial.about.repeats:  # a patient in both halves of a fold makes noise look like a finding
+                return Finding(validation=validation)
+            return finding
+    return Finding()
 
 
 def _all_rows(performances: Sequence[Performance], setting: Setting) -> list[Row]:
@@ -81,7 +95,7 @@ def _replicates(performances: Sequence[Performance]) -> list[Replicate]:
     replicates = []
     for each in performances:
         for number, record in enumerate(each.replicates):
-            for (model, sample, measure), (estimate, _) in record.values.items():
+            for (model, sample, measure), estimate in record.values.items():
                 if MEASURES[measure].table:
                     replicates.append(Replicate(model, number, sample, measure, estimate.value))
                 if MEASURES[measure].lists_se and not math.isnan(estimate.se):

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from iteval_lab.errors import ItevalError
+from iteval_lab.inference.estimate import Estimate
 from iteval_lab.measures.case import Attempted, Case
 from iteval_lab.measures.computations import CBEN_DELTA, EVIDENCE, NESTED_SLOPE, WITH_COMPETING_EVENTS, Computation
 from iteval_lab.results.rows import Key
 from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.development import FEW_SUBSAMPLES
-from iteval_lab.validation.record import Record, Value, collect
+from iteval_lab.validation.record import Record, collect
 from iteval_lab.validation.references import Judged, Reference
 from iteval_lab.validation.scoring import score, score_and_compare
 
@@ -59,7 +60,7 @@ def evidence_computations(with_competing: bool) -> tuple[Computation, ...]:
     return EVIDENCE + WITH_COMPETING_EVENTS if with_competing else EVIDENCE
 
 
-def evidence(sample: str, cases: Mapping[str, Case], with_competing: bool) -> dict[Key, Value]:
+def evidence(sample: str, cases: Mapping[str, Case], with_competing: bool) -> dict[Key, Estimate]:
     """The measures that the finding rests on: of each model, of their differences, and of their average."""
     computations = evidence_computations(with_competing)
     values = score_and_compare(sample, cases, computations)
@@ -68,7 +69,7 @@ def evidence(sample: str, cases: Mapping[str, Case], with_competing: bool) -> di
     return values
 
 
-def nested_slopes(sample: str, cases: Mapping[str, Case]) -> dict[Key, Value]:
+def nested_slopes(sample: str, cases: Mapping[str, Case]) -> dict[Key, Estimate]:
     """The calibration slopes under the nesting reference, by which those under another reference are checked."""
     first = next(iter(cases.values()))
     nested = {
@@ -104,7 +105,7 @@ def resampled(
 
 
 def add_standard_errors(
-    values: dict[Key, Value],
+    values: dict[Key, Estimate],
     sample: str,
     cases: Mapping[str, Case],
     *,
@@ -137,4 +138,4 @@ def add_standard_errors(
         se = math.nan
         if 2 * len(series.good) > n_resamples:
             se = float(series.good.std(ddof=1)) * first.trial.design.resampling_shortfall
-        values[key] = values[key]._replace(estimate=replace(values[key].estimate, se=se))
+        values[key] = replace(values[key], se=se)

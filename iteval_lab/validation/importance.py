@@ -77,7 +77,7 @@ def pool_importance(folds: Sequence[Importance]) -> list[Importance]:
     for fold in folds:
         by_covariate[fold.model, fold.covariate].append(fold.rise)
     return [
-        Importance(model, covariate, pool_by_information(rises, len(rises)).estimate)
+        Importance(model, covariate, pool_by_information(rises, len(rises)))
         for (model, covariate), rises in by_covariate.items()
     ]
 

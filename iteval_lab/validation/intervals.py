@@ -35,7 +35,7 @@ def wald_row(key: Key, estimate: Estimate, trial: Trial) -> Row:
         if key.validation == "apparent":
             return Row(*key, estimate.value)
         interval = interval.within(measure.lowest, measure.highest)
-    return Row(*key, estimate.value, interval.lower, interval.upper, wald=estimate)
+    return Row(*key, estimate.value, interval.lower, interval.upper, estimate.mc_se, wald=estimate)
 
 
 def one_more_patient(trial: Trial) -> float:
@@ -49,7 +49,7 @@ def one_more_patient(trial: Trial) -> float:
 
 def rows_of(record: Record, trial: Trial) -> list[Row]:
     """The rows of a single sample, whose name is that of the validation."""
-    return [wald_row(key, value.estimate, trial).noted(value.problem) for key, value in record.values.items()]
+    return [wald_row(key, estimate, trial).noted(estimate.problem) for key, estimate in record.values.items()]
 
 
 def with_derived(rows: Sequence[Row], curves: Sequence[Line], trial: Trial) -> list[Row]:

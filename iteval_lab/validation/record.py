@@ -11,12 +11,7 @@ from iteval_lab.inference.replicates import Series
 from iteval_lab.notes import Note, Severity
 from iteval_lab.results.rows import EffectCurve, Group, Importance, Key, Line
 
-
-class Value(NamedTuple):
-    """One measure in one sample, and the `problem` if it is NaN."""
-
-    estimate: Estimate
-    problem: Note | None = None
+_CONDITIONAL_IMPORTANCE = "conditional importance"  # stored, since an earlier release computed another kind
 
 
 class FitNote(NamedTuple):
@@ -31,7 +26,7 @@ class FitNote(NamedTuple):
 class Record:
     """All that one resample, fold or site gave."""
 
-    values: dict[Key, Value] = field(default_factory=dict)
+    values: dict[Key, Estimate] = field(default_factory=dict)
     notes: list[FitNote] = field(default_factory=list)
     curves: list[Line] = field(default_factory=list)
     groups: list[Group] = field(default_factory=list)
@@ -41,14 +36,13 @@ class Record:
     def to_data(self) -> dict[str, list]:
         """The record as plain data, which JSON can hold."""
         return {
-            "values": [
-                [*key, _estimate_data(value.estimate), _note_data(value.problem)] for key, value in self.values.items()
-            ],
+            "values": [[*key, _estimate_data(value), _note_data(value.problem)] for key, value in self.values.items()],
             "notes": [[model, in_reference, _note_data(note)] for model, in_reference, note in self.notes],
             "curves": [line._asdict() for line in self.curves],
             "groups": [group._asdict() | {"observed": _estimate_data(group.observed)} for group in self.groups],
             "importance": [[model, covariate, _estimate_data(rise)] for model, covariate, rise in self.importance],
             "effect_curves": [curve._asdict() for curve in self.effect_curves],
+            "methods": [_CONDITIONAL_IMPORTANCE] if self.importance else [],
         }
 
     @classmethod
@@ -56,7 +50,7 @@ class Record:
         """The record behind `to_data`."""
         record = cls()
         for model, sample, measure, estimate, problem in data["values"]:
-            record.values[Key(model, sample, measure)] = Value(Estimate(**estimate), problem and _note_from(problem))
+            record.values[Key(model, sample, measure)] = Estimate(**estimate, problem=problem and _note_from(problem))
         for model, in_reference, note in data["notes"]:
             record.notes.append(FitNote(model, in_reference, _note_from(note)))
         for group in data["groups"]:
@@ -74,15 +68,13 @@ def collect(records: Sequence[Record]) -> dict[Key, Series]:
     for record in records:
         for key, value in record.values.items():
             by_key[key].append(value)
-    return {
-        key: Series([value.estimate for value in values], [value.problem for value in values])
-        for key, values in by_key.items()
-    }
+    return {key: Series(estimates) for key, estimates in by_key.items()}
 
 
 def _estimate_data(estimate: Estimate) -> dict[str, float]:
-    """Its value, and whichever of its other fields it has."""
-    known = {name: float(number) for name, number in vars(estimate).items() if math.isfinite(number)}
+    """Its value, and whichever of its other numbers it has."""
+    numbers = {name: number for name, number in vars(estimate).items() if name != "problem"}
+    known = {name: float(number) for name, number in numbers.items() if math.isfinite(number)}
     return {"value": float(estimate.value)} | known
 
 

@@ -13,8 +13,6 @@ from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation.fit_notes import Fits
 from iteval_lab.validation.record import Record
 
-_CONDITIONAL_IMPORTANCE = "conditional importance"
-
 
 @dataclass(frozen=True)
 class Performance:
@@ -59,67 +57,42 @@ class Scheme(Protocol):
         """The data and settings that its replicates depend on, as plain data. They name its checkpoint."""
         ...
 
-    def upgraded(self, stored: Any, /) -> Record | None:
-        """A replicate from a checkpoint of format version 1, or None if that cannot serve."""
-        ...
-
 
 def run_schemes(schemes: Sequence[tuple[Scheme, Iterable[Predictions]]], runner: Runner) -> list[Performance]:
     """Run the schemes together, under one progress bar.
 
     Each comes with the predictions for its whole trial. A checkpoint is set aside if those have changed for anyone.
     """
-    jobs = [_Job(scheme, [prediction_sums(each) for each in predictions]) for scheme, predictions in schemes]
-    tallies = [_Tally(job.scheme) for job in jobs]
-    all_pieces = runner.run([(job, tally.n_wanted) for job, tally in zip(jobs, tallies, strict=True)])
-    return [tally.performance(pieces) for tally, pieces in zip(tallies, all_pieces, strict=True)]
+    jobs = [_SchemeJob(scheme, [prediction_sums(each) for each in predictions]) for scheme, predictions in schemes]
+    all_pieces = runner.run([(job, job.n_wanted) for job in jobs])
+    return [job.scheme.performance(job.records(pieces)) for job, pieces in zip(jobs, all_pieces, strict=True)]
 
 
-class _Tally:
-    """A scheme's records so far. Each is read from its piece once, since the workers wait meanwhile."""
+class _SchemeJob:
+    """A scheme as the runner's `Job`. A piece is a record as plain data, with the sums of the predictions."""
 
-    def __init__(self, scheme: Scheme) -> None:
-        self._scheme = scheme
+    def __init__(self, scheme: Scheme, sums: list[list[float]]) -> None:
+        self.scheme = scheme
+        self._sums = sums
         self._records: list[Record] = []
 
-    def _read(self, pieces: Sequence[Any]) -> list[Record]:
-        self._records += [Record.from_data(piece) for piece in pieces[len(self._records) :]]
-        return self._records
-
-    def n_wanted(self, pieces: Sequence[Any]) -> int:
-        return self._scheme.n_wanted(self._read(pieces))
-
-    def performance(self, pieces: Sequence[Any]) -> Performance:
-        return self._scheme.performance(self._read(pieces))
-
-
-@dataclass(frozen=True)
-class _Job:
-    """A scheme as the runner sees it: its records are plain data, stored with the sums of the predictions."""
-
-    scheme: Scheme
-    sums: list[list[float]]
-
     def __call__(self, number: int) -> dict[str, list]:
-        return self._piece(self.scheme.record(number))
+        return self.scheme.record(number).to_data() | {"sums": self._sums}
 
-    def _piece(self, record: Record) -> dict[str, list]:
-        piece = record.to_data() | {"sums": self.sums}
-        if record.importance:
-            piece["methods"] = [_CONDITIONAL_IMPORTANCE]
-        return piece
-
-    def is_outdated(self, piece: Any) -> bool:
-        """A fold of version 0.2.0 may hold importance from a plain permutation."""
-        return bool(piece["importance"]) and _CONDITIONAL_IMPORTANCE not in piece.get("methods", ())
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return _SchemeJob, (self.scheme, self._sums)  # a worker needs no records
 
     def identity(self) -> object:
         return self.scheme.identity()
 
-    def upgraded(self, stored: Any) -> dict[str, list] | None:
-        record = self.scheme.upgraded(stored)
-        return None if record is None else self._piece(record)
-
     def has_failed(self, piece: Any) -> bool:
-        problems = (value.problem for value in Record.from_data(piece).values.values())
+        problems = (estimate.problem for estimate in Record.from_data(piece).values.values())
         return any(problem is not None and problem.kind == FAILED for problem in problems)
+
+    def records(self, pieces: Sequence[Any]) -> list[Record]:
+        """The records of the pieces so far. Each is read once, since the workers wait meanwhile."""
+        self._records += [Record.from_data(piece) for piece in pieces[len(self._records) :]]
+        return self._records
+
+    def n_wanted(self, pieces: Sequence[Any]) -> int:
+        return self.scheme.n_wanted(self.records(pieces))

@@ -14,14 +14,13 @@ from iteval_lab.measures.register import MEASURES
 from iteval_lab.notes import Note
 from iteval_lab.results.rows import Key, difference_labels
 from iteval_lab.trial.design import Design
-from iteval_lab.validation.record import Value
 
 Scored = dict[str, Statistic | Note]  # each measure's statistic, or why it has none
 
 _COMPARED = [name for name, measure in MEASURES.items() if measure.is_compared]
 
 
-def score(sample: str, cases: Mapping[str, Case], computations: Sequence[Computation]) -> dict[Key, Value]:
+def score(sample: str, cases: Mapping[str, Case], computations: Sequence[Computation]) -> dict[Key, Estimate]:
     """Each model's measures. One that fails is NaN, with the reason."""
     scored = {model: _score_case(case, computations) for model, case in cases.items()}
     return _values(sample, scored, _design_of(cases))
@@ -29,7 +28,7 @@ def score(sample: str, cases: Mapping[str, Case], computations: Sequence[Computa
 
 def score_and_compare(
     sample: str, cases: Mapping[str, Case], computations: Sequence[Computation], common: Attempted | None = None
-) -> dict[Key, Value]:
+) -> dict[Key, Estimate]:
     """Each model's measures, and their differences between every two models.
 
     For the differences, a measure that leans on a reference is computed again with the `common` one.
@@ -81,19 +80,19 @@ def _difference(first: Statistic | Note, second: Statistic | Note) -> Statistic 
     return float(second) - float(first)
 
 
-def _values(sample: str, scored: Mapping[str, Scored], design: Design) -> dict[Key, Value]:
+def _values(sample: str, scored: Mapping[str, Scored], design: Design) -> dict[Key, Estimate]:
     return {
-        Key(model, sample, measure): _value(statistic, design)
+        Key(model, sample, measure): _estimate(statistic, design)
         for model, statistics in scored.items()
         for measure, statistic in statistics.items()
     }
 
 
-def _value(statistic: Statistic | Note, design: Design) -> Value:
+def _estimate(statistic: Statistic | Note, design: Design) -> Estimate:
     if isinstance(statistic, Note):
-        return Value(Estimate(math.nan), problem=statistic)
+        return Estimate(math.nan, problem=statistic)
     if isinstance(statistic, Linearised):
-        return Value(statistic.estimate(design))
+        return statistic.estimate(design)
     if isinstance(statistic, Estimate):
-        return Value(statistic)
-    return Value(Estimate(float(statistic)))
+        return statistic
+    return Estimate(float(statistic))

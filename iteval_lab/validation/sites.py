@@ -98,9 +98,6 @@ class Sites:
         """The data and settings that a site's numbers depend on."""
         return ["sites", self.development.identity(), self.development.nesting, self.judged, list(self.existing)]
 
-    def upgraded(self, stored: object) -> None:
-        """Sites of an earlier format lack the models' average, and are computed again."""
-
     def n_wanted(self, records: Sequence[Record]) -> int:
         """The number of sites that can be judged."""
         return len(self.judged)

@@ -4,13 +4,12 @@ import pytest
 
 from iteval_lab.inference.estimate import Estimate
 from iteval_lab.inference.finding import Evidence, Questions, has_only_just_passed, most_to_gain
-from iteval_lab.inference.folds import Pooled
 from iteval_lab.inference.heterogeneity import Direction, HeterogeneityTest
 
 
 def evidence(slope, *gains, mc_se=math.nan):
     """A slope and gains of so many standard errors."""
-    pooled = [Pooled(Estimate(z, 1.0), mc_se) for z in (slope, *gains)]
+    pooled = [Estimate(z, 1.0, mc_se=mc_se) for z in (slope, *gains)]
     return Evidence(pooled[0], pooled[1:])
 
 
@@ -36,7 +35,7 @@ def finding(first, *, n_models=1, average=None, validation="external", p_values=
         (evidence(2.3, 2.8, 9), 4, "varies"),
         (evidence(2.3, 2.82, 9), 4, "helps"),
         (evidence(9), 1, "varies"),
-        (Evidence(Pooled(Estimate(math.nan), math.nan), []), 1, "no_evidence"),
+        (Evidence(Estimate(math.nan), []), 1, "no_evidence"),
         (Evidence(None, []), 1, "untested"),
     ],
 )

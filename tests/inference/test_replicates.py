@@ -12,8 +12,7 @@ from iteval_lab.trial.groups import Groups
 
 
 def series(n_missing, problem, total=20):
-    estimates = [Estimate(math.nan)] * n_missing + [Estimate(1.0)] * (total - n_missing)
-    return Series(estimates, [problem] * n_missing + [None] * (total - n_missing))
+    return Series([Estimate(math.nan, problem=problem)] * n_missing + [Estimate(1.0)] * (total - n_missing))
 
 
 @pytest.mark.parametrize("text", ["It broke.", "Warning: it broke.", "Not now."])

@@ -9,7 +9,6 @@ from scipy.stats import trimboth
 import iteval_lab as il
 from iteval_lab.datasets import published
 from iteval_lab.simulation import run_study
-from iteval_lab.simulation.runs import Runs
 
 STORED = pd.read_csv(REFERENCE / "simulation.csv")
 KEYS = ["n", "validation", "measure"]
@@ -63,14 +62,6 @@ def test_failed_runs_are_counted_and_warned_of():
         study = run_study(Failing(), sizes=[100], n_runs=2, n_boot=0)
     assert set(study.runs.status) == {"run_failed"}
     assert set(study.to_frame().failed) == {2}
-
-
-@pytest.mark.parametrize(
-    ("note", "status"),
-    [("", "complete"), ("The run failed. Why.", "run_failed"), ("1 of 9 replicates failed.", "replicates_failed")],
-)
-def test_a_run_stored_without_a_status_gets_one(note, status):
-    assert Runs.upgraded([["model", "apparent", "mbcb", 0.5, 0.5, note]])[0][-1] == status
 
 
 def test_published_tables_are_the_stored_runs_rounded():
