@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.coverage_runs import COLUMNS, TRIALS_PER_MODEL, Cell, CrossValidated, External
 from benchmarks.populations import Population
 from iteval_lab.running.runner import Runner
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 
 CELLS = [
     Cell(Population("common", "absent"), 800, ("overfitted",)),

@@ -12,15 +12,14 @@ import pandas as pd
 import iteval_lab as il
 from benchmarks.finding_runs import MODELS, true_values
 from benchmarks.populations import Population, TrueRisks
-from iteval_lab.measures.case import Case
-from iteval_lab.measures.computations import MBCB, RESAMPLED_IN_FOLDS
-from iteval_lab.measures.register import GAINS
 from iteval_lab.metrics.curves import equal_groups, smooth
 from iteval_lab.metrics.ranking import Ranking
-from iteval_lab.results.rows import difference_labels
 from iteval_lab.running.runner import stream
-from iteval_lab.validation.references import Reference
-from iteval_lab.validation.scoring import score
+from iteval_lab.scoring.case import Case
+from iteval_lab.scoring.computations import MBCB, RESAMPLED_IN_FOLDS
+from iteval_lab.scoring.register import GAINS, difference_labels
+from iteval_lab.scoring.score import score
+from iteval_lab.validation.fitting.references import Reference
 
 SEED = 2026
 N_BOOT = 79

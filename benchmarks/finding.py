@@ -12,7 +12,7 @@ from benchmarks.finding_runs import QUICKER_TEMPLATE, TEMPLATE, Cell
 from benchmarks.hard_populations import Lossy, Sparse
 from benchmarks.populations import Population
 from iteval_lab.running.runner import Runner
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 
 GLM = ("GLM",)
 STRONG = Population("common", "strong")

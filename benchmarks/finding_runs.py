@@ -14,21 +14,21 @@ from sklearn.ensemble import RandomForestRegressor
 import iteval_lab as il
 from benchmarks.hard_populations import Lossy, Sparse
 from benchmarks.populations import Population, TrueRisks
-from iteval_lab.inference.centring import centred_within
+from iteval_lab.arrays.within_groups import centred_within
 from iteval_lab.inference.estimate import Estimate
 from iteval_lab.inference.finding import HELPS, Finding, has_only_just_passed, most_to_gain
 from iteval_lab.inference.folds import pool_as_one_sample
-from iteval_lab.measures.case import Case
-from iteval_lab.measures.register import GAINS
-from iteval_lab.results.rows import Key, Row
+from iteval_lab.results.rows import Row
 from iteval_lab.running.runner import stream
-from iteval_lab.validation.cross_validation import VALIDATION, CrossValidation
-from iteval_lab.validation.decision import finding_of
-from iteval_lab.validation.development import Development
-from iteval_lab.validation.held_out import average_case, evidence_computations
-from iteval_lab.validation.intervals import rows_of, with_derived
-from iteval_lab.validation.record import Record
-from iteval_lab.validation.scoring import score
+from iteval_lab.scoring.case import Case
+from iteval_lab.scoring.register import GAINS, Key
+from iteval_lab.scoring.score import score
+from iteval_lab.validation.evidence.finding import finding_of
+from iteval_lab.validation.evidence.held_out import average_case, evidence_computations
+from iteval_lab.validation.fitting.development import Development
+from iteval_lab.validation.records.intervals import rows_of, with_derived
+from iteval_lab.validation.records.record import Record
+from iteval_lab.validation.schemes.cross_validation import VALIDATION, CrossValidation
 
 SEED = 2027
 N_FOLDS = 5

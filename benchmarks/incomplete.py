@@ -16,8 +16,8 @@ import iteval_lab as il
 from benchmarks.cells import SEED, covers, simulate
 from benchmarks.finding_runs import cross_validate
 from iteval_lab.effects import Effects
-from iteval_lab.notes import of_kind
-from iteval_lab.table import Table
+from iteval_lab.text.notes import of_kind
+from iteval_lab.text.table import Table
 from iteval_lab.trial import SELECTIVE_LOSS, caution_on_dropped
 
 KINDS = ("binary", "continuous", "censored")

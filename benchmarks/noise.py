@@ -13,10 +13,10 @@ import pandas as pd
 import iteval_lab as il
 from benchmarks.cells import simulate
 from benchmarks.populations import SYNTHETIC, Population
-from iteval_lab.table import Table
-from iteval_lab.validation.cross_validation import CrossValidation
-from iteval_lab.validation.development import Development
-from iteval_lab.validation.importance import exchanged_values, importance, pool_importance
+from iteval_lab.text.table import Table
+from iteval_lab.validation.evidence.importance import exchanged_values, importance, pool_importance
+from iteval_lab.validation.fitting.development import Development
+from iteval_lab.validation.schemes.cross_validation import CrossValidation
 
 FOLDER = Path("output/noise")
 N_FOLDS = 5

@@ -12,7 +12,7 @@ import numpy as np
 
 import iteval_lab as il
 from iteval_lab.inference.estimate import Interval
-from iteval_lab.table import Table, with_interval
+from iteval_lab.text.table import Table, with_interval
 
 FLAGS = ["SEX", "RCONSC", "RCT", "RVISINF", "STYPE", *(f"RDEF{i}" for i in range(1, 9)), "RATRIAL", "RASP3", "REGION"]
 COVARIATES = ["AGE", "RSBP", "RDELAY", *FLAGS]

@@ -23,10 +23,10 @@ from scipy.special import expit
 
 import iteval_lab as il
 from benchmarks.timing import in_turn
-from iteval_lab.notes import of_kind
 from iteval_lab.reading.log import STANDS_APART
 from iteval_lab.reading.outliers import standing_apart
-from iteval_lab.table import Table
+from iteval_lab.text.notes import of_kind
+from iteval_lab.text.table import Table
 from iteval_lab.trial import DOUBTFUL_OUTCOMES
 
 ROOT = Path(__file__).parents[1]

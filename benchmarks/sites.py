@@ -19,12 +19,11 @@ from benchmarks.populations import N_SITES, Population
 from iteval_lab.inference.estimate import Z95, Estimate, Interval
 from iteval_lab.inference.folds import CORRELATED
 from iteval_lab.inference.sites import PooledSites
-from iteval_lab.measures.register import GAINS
-from iteval_lab.results.rows import Key
-from iteval_lab.table import Table
-from iteval_lab.validation.development import Development
-from iteval_lab.validation.intervals import rows_of
-from iteval_lab.validation.sites import VALIDATION, Sites
+from iteval_lab.scoring.register import GAINS, Key
+from iteval_lab.text.table import Table
+from iteval_lab.validation.fitting.development import Development
+from iteval_lab.validation.records.intervals import rows_of
+from iteval_lab.validation.schemes.sites import VALIDATION, Sites
 
 MEASURES = (*GAINS, "benefit_slope")
 POPULATIONS = [

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.finding_runs import held_out_case
 from benchmarks.populations import Population
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 
 CELLS = [
     (Population("common", "constant"), 1000),

@@ -28,7 +28,7 @@ from iteval_lab import metrics
 from iteval_lab.datasets import ist3_stand_in
 from iteval_lab.reading.checks.allocation import allocation
 from iteval_lab.reading.checks.repeats import by_likeness
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 
 GAMS = {"M1": il.GAM(interactions=False), "M2": il.GAM()}
 COMPILED = il.CausalForest(2000, "compiled")

@@ -5,10 +5,10 @@ from pathlib import Path
 import pandas as pd
 
 import iteval_lab as il
-from iteval_lab.measures.register import PAPER_LABELS
 from iteval_lab.reporting.sections.ist3_tables import allowed_distance
 from iteval_lab.results.rows import VALIDATIONS
-from iteval_lab.table import Table, number
+from iteval_lab.scoring.register import PAPER_LABELS
+from iteval_lab.text.table import Table, number
 
 STROKE = Path(__file__).parents[1] / "tests" / "reference" / "stroke"
 

@@ -22,7 +22,7 @@ import iteval_lab as il
 from benchmarks.cells import covers, simulate
 from benchmarks.hard_populations import Lossy, Sparse
 from iteval_lab.effects import Effects
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 
 Study = Callable[[np.random.Generator], Mapping[str, float]]
 

@@ -6,7 +6,11 @@ Read a trial with `read_trial`, then judge models with `validate`, or existing p
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from iteval_lab.legacy import imports as _old_imports
+
 __version__ = "0.3.0"
+
+_old_imports.keep_working()
 
 if TYPE_CHECKING:
     from iteval_lab.errors import ItevalError, ItevalWarning
@@ -48,8 +52,8 @@ _SUBPACKAGES = (
     "trial",
     "models",
     "reading",
-    "validation",
     "saving",
+    "validation",
     "metrics",
     "datasets",
     "simulation",
@@ -59,7 +63,7 @@ _SUBPACKAGES = (
 
 def __getattr__(name: str) -> Any:
     # Names load on first use, so that `iteval-lab --help` does not wait for pandas and numba.
-    if name in _SUBPACKAGES:
+    if name in _SUBPACKAGES or name in _old_imports.MOVED:
         return import_module(f"{__name__}.{name}")
     if name in __all__:
         modules = (import_module(f"{__name__}.{home}") for home in _SUBPACKAGES)

@@ -7,10 +7,13 @@ import shlex
 import sys
 import traceback
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from difflib import get_close_matches
+from typing import Any
 
 BY_RECODE = "with recode, as in {COLUMN: {OLD: NEW}}"
+
+T = TypeVar("T")
 
 
 class ItevalError(ValueError):
@@ -144,3 +147,22 @@ def reason(error: Exception) -> str:
     first_line, _, _ = str(error).strip().partition("\n")
     before_any_array, _, _ = first_line.partition("[")
     return f"{type(error).__name__}: {before_any_array[:200]}"
+
+
+def attempt(work: Callable[..., T], *arguments: Any, context: str = "") -> T | ItevalError:
+    """The result or, in its place, the error, so that only the measures that need the result fail with it."""
+    try:
+        return work(*arguments)
+    except MemoryError:
+        raise
+    except Exception as error:  # a plug-in may raise anything; it is counted and reported
+        if context:
+            return ItevalError(f"{context}: {reason(error)}")
+        return ItevalError(reason(error))
+
+
+def need(attempted: T | ItevalError) -> T:
+    """The result of an `attempt`, or its failure again."""
+    if isinstance(attempted, ItevalError):
+        raise ItevalError(str(attempted))
+    return attempted

@@ -4,7 +4,7 @@ import pytest
 from helpers import as_trial, case
 from hypothesis import settings
 
-from iteval_lab.cli import main
+from iteval_lab.command.cli import main
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -13,13 +13,13 @@ import yaml
 from helpers import ROOT
 
 import iteval_lab as il
-from iteval_lab.cli import _parser
-from iteval_lab.measures.register import MEASURES
+from iteval_lab.command.cli import _parser
 from iteval_lab.models.registry import make_models
-from iteval_lab.plain_yaml import parse_yaml
+from iteval_lab.options.plain_yaml import parse_yaml
 from iteval_lab.reporting.rendering.notebook import read_notebook
 from iteval_lab.reporting.rendering.parameters import Typed, checked, declared
 from iteval_lab.results.result import TABLES
+from iteval_lab.scoring.register import MEASURES
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 

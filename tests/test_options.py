@@ -7,9 +7,9 @@ from helpers import case
 from releases import interface
 
 import iteval_lab as il
-from iteval_lab.cli import _parser
-from iteval_lab.option_types import NUMBERS_BY_COLUMN
+from iteval_lab.command.cli import _parser
 from iteval_lab.options import OPTIONS, READING
+from iteval_lab.options.option_types import NUMBERS_BY_COLUMN
 from iteval_lab.reporting import Parameters, render
 
 

@@ -1,6 +1,6 @@
 """A table's exports keep text as text."""
 
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 
 TABLE = Table("T", ["", "a_b"], [["Group"], ["=SUM(A1)|50%", "-0.12 (-0.30, 0.05)"]])
 

@@ -9,13 +9,13 @@ import pandas as pd
 
 from iteval_lab.datasets import published
 from iteval_lab.errors import ItevalError, counted, listing
-from iteval_lab.notes import Note
 from iteval_lab.reading import read_trial
 from iteval_lab.reading.cleaning import mark_missing, parse_columns
 from iteval_lab.reading.column import Column
 from iteval_lab.reading.files.formats import load
 from iteval_lab.reading.files.request import Request
 from iteval_lab.reading.log import ARMS, COVARIATE
+from iteval_lab.text.notes import Note
 from iteval_lab.trial import Trial
 
 OUTCOME = "dead or dependent at six months"

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from iteval_lab.inference.estimate import Estimate, Interval
-from iteval_lab.inference.influence import Linearised
-from iteval_lab.metrics.means import mean_outcome
+from iteval_lab.inference.influence import Linearised, mean_outcome
 from iteval_lab.trial import Trial
 
 _HOPELESS_SE = 100  # of a log ratio: it comes from an arm with no events

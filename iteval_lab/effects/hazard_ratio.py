@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from iteval_lab.cox_regression import fit_cox
+from iteval_lab.arrays.within_groups import unit_sums
 from iteval_lab.effects.contrasts import ratio_from_coefficient
 from iteval_lab.effects.regression import has_few_events, leverage
 from iteval_lab.errors import ItevalError
 from iteval_lab.inference.estimate import Estimate, Interval
+from iteval_lab.solvers.cox_regression import fit_cox
 from iteval_lab.trial import Trial
-from iteval_lab.trial.design import unit_sums
 from iteval_lab.trial.follow_up import EVENT, FollowUp
 
 

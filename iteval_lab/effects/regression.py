@@ -7,8 +7,8 @@ import numpy as np
 
 from iteval_lab.inference.estimate import Estimate
 from iteval_lab.inference.influence import Linearised
-from iteval_lab.irls import solve
 from iteval_lab.models.regression import Rows
+from iteval_lab.solvers.irls import solve
 from iteval_lab.trial import Trial
 
 MOST_LEVERAGE = 0.99  # at 1 the residual is 0, and says nothing of the error

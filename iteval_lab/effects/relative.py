@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from iteval_lab.arrays.within_groups import centred_within
 from iteval_lab.effects.regression import OutcomeRegression
 from iteval_lab.effects.subgroups import site_codes, site_intercepts
 from iteval_lab.inference.blind_prediction import normal_scores
-from iteval_lab.inference.centring import centred_within
 from iteval_lab.inference.score_statistic import chi_squared_p, hotelling_p
-from iteval_lab.irls import independent_columns, solve
+from iteval_lab.solvers.irls import independent_columns, solve
 from iteval_lab.trial import Trial
 
 _HEAVY_TAILS = 7  # a kurtosis, about that of a lognormal covariate whose 95% range spans a factor of six

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from iteval_lab.arrays.outcomes import Outcome
+from iteval_lab.arrays.within_groups import centred_within
 from iteval_lab.effects.regression import OutcomeRegression
 from iteval_lab.effects.risk_score import RiskScore
 from iteval_lab.effects.subgroups import WITHIN_SITES, Subgroup, ranges, site_codes, site_intercepts, within_any_sites
 from iteval_lab.errors import ItevalError, counted
-from iteval_lab.inference.centring import centred_within
 from iteval_lab.inference.sparsity import usual_outcome
 from iteval_lab.metrics.curves import equal_groups
 from iteval_lab.models.equation import standardised
@@ -18,7 +19,6 @@ from iteval_lab.models.glm import risk_index
 from iteval_lab.models.regression import Rows
 from iteval_lab.running.runner import stream
 from iteval_lab.trial import Trial
-from iteval_lab.trial.outcomes import Outcome
 
 _FOLDS = 10
 _STREAM = 6  # of random numbers, apart from those of the validation schemes

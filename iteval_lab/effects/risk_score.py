@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from iteval_lab.arrays.within_groups import centred_within
 from iteval_lab.errors import counted
 from iteval_lab.inference.blind_prediction import blind_prediction, normal_scores, varying_scores
-from iteval_lab.inference.centring import centred_within
 from iteval_lab.inference.estimate import Estimate, Interval
 from iteval_lab.inference.finding import LEVEL
 from iteval_lab.inference.influence import Linearised
-from iteval_lab.measures.case import Case
 from iteval_lab.metrics.ranking import Ranking
-from iteval_lab.notes import Note
+from iteval_lab.scoring.case import Case
+from iteval_lab.text.notes import Note
 from iteval_lab.trial import Predictions, Trial, benefit_sign
 from iteval_lab.trial.plan import DIRECTION_OF_SCORE
 

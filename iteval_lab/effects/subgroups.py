@@ -12,7 +12,7 @@ from iteval_lab.effects.contrasts import ArmMeans, arm_means, mean_ratio, n_know
 from iteval_lab.effects.within_sites import means_within_sites
 from iteval_lab.inference.sparsity import usual_outcome
 from iteval_lab.metrics.curves import equal_groups
-from iteval_lab.table import short
+from iteval_lab.text.table import short
 from iteval_lab.trial import Trial
 from iteval_lab.trial.plan import Cuts
 

@@ -9,13 +9,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from iteval_lab.arrays.within_groups import centred_within
 from iteval_lab.effects.contrasts import ArmMeans, n_known_units
 from iteval_lab.effects.regression import MOST_LEVERAGE, leverage
 from iteval_lab.errors import NotEstimable
-from iteval_lab.inference.centring import centred_within
-from iteval_lab.inference.influence import Linearised
-from iteval_lab.irls import solve
-from iteval_lab.metrics.means import mean_outcome
+from iteval_lab.inference.influence import Linearised, mean_outcome
+from iteval_lab.solvers.irls import solve
 from iteval_lab.trial import Trial
 
 _LEAST_WITHIN = 1e-8  # the share of the subgroups' variation that must lie within sites

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from iteval_lab.irls import regress
+from iteval_lab.solvers.irls import regress
 from iteval_lab.trial import Trial
 
 _N_FOLDS = 10

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from scipy.special import expit, logit, ndtr, ndtri, stdtr, stdtrit
 
-from iteval_lab.notes import Note
+from iteval_lab.text.notes import Note
 
 Z95 = 1.959964
 

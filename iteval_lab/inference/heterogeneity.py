@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from iteval_lab.arrays.within_groups import centred_within, unit_sums
 from iteval_lab.inference.blind_prediction import blind_prediction, normal_scores, varying_scores
-from iteval_lab.inference.centring import centred_within
 from iteval_lab.inference.score_statistic import chi_squared_p
 from iteval_lab.inference.sparsity import usual_outcome
 from iteval_lab.trial import Trial
-from iteval_lab.trial.design import unit_sums
 
 _FEWEST_VALUES = 5  # a covariate with fewer is not tested for curvature
 _LARGEST_P = 0.99  # in Cauchy's rule, a p-value near 1 would outweigh any evidence

@@ -1,11 +1,16 @@
 """Statistics that are sums over patients, from which the trial's design gives a sandwich standard error."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from iteval_lab.inference.estimate import Estimate
-from iteval_lab.trial.design import Design
+
+if TYPE_CHECKING:  # `metrics` makes these from plain arrays, and loads no trial
+    from iteval_lab.trial.design import Design
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class Linearised:
     def __float__(self) -> float:
         return self.value
 
-    def __sub__(self, other: "Linearised") -> "Linearised":
+    def __sub__(self, other: Linearised) -> Linearised:
         return Linearised(
             value=self.value - other.value,
             terms=self.terms - other.terms,
@@ -57,3 +62,20 @@ class Linearised:
         shares = (design.influence(self.terms, self.weighted) / estimate.se) ** 2
         n_effective = float(1 / (shares @ shares))
         return replace(estimate, degrees_of_freedom=min(n_effective, estimate.degrees_of_freedom))
+
+
+def mean_outcome(y: np.ndarray, weights: np.ndarray, *, variance_factor: float = 1.0) -> Linearised:
+    """The weighted mean of `y`. Subtract the controls' from the treated's for a difference between the arms.
+
+    Args:
+        y: Every patient's outcome.
+        weights: Case weights, which are 0 for all but the patients in question.
+        variance_factor: A small-sample correction of the variance, such as n / (n - 1).
+
+    Returns:
+        The mean. Its `information` is the number of patients who have a weight.
+    """
+    share = weights / weights.sum()
+    mean = float(share @ y)
+    terms = share * (y - mean) * np.sqrt(variance_factor)
+    return Linearised(value=mean, terms=terms, weighted=terms, information=int(np.count_nonzero(weights)))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from iteval_lab.inference.estimate import Z95, Estimate, Interval, critical_value
-from iteval_lab.notes import Note, Severity
+from iteval_lab.text.notes import Note, Severity
 from iteval_lab.trial.design import Design
 
 # The kinds of problem that make a replicate's value NaN.

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from iteval_lab.arrays.outcomes import BINARY, TINY, Outcome
 from iteval_lab.errors import ItevalError, check_choice
-from iteval_lab.irls import regress
 from iteval_lab.metrics.inputs import Observed, checked
 from iteval_lab.metrics.rounding import stored_error, varies, varies_beyond_noise
-from iteval_lab.trial.outcomes import BINARY, TINY, Outcome
+from iteval_lab.solvers.irls import regress
 
 Reference = tuple[ArrayLike, ArrayLike] | None
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from iteval_lab.compiling import compiled, inlined
-from iteval_lab.trial import vectors
+from iteval_lab.arrays.checks import vectors
+from iteval_lab.solvers.compiling import compiled, inlined
 
 
 def concordance(score: ArrayLike, observed: ArrayLike) -> float:

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iteval_lab.inference.influence import Linearised
+from iteval_lab.arrays.within_groups import unit_sums
+from iteval_lab.inference.influence import Linearised, mean_outcome
 from iteval_lab.metrics.decision import rule_values
 from iteval_lab.metrics.inputs import Observed
-from iteval_lab.metrics.means import mean_outcome
-from iteval_lab.trial.design import unit_sums
 
 _POINTS = 40
 _SPAN = 0.75

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from iteval_lab.arrays.checks import benefit_sign, vectors
 from iteval_lab.metrics.inputs import Observed, checked
-from iteval_lab.trial import benefit_sign, vectors
 
 
 @dataclass(frozen=True)

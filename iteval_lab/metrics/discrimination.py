@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from iteval_lab.arrays.checks import vectors
+from iteval_lab.arrays.outcomes import BINARY, CONTINUOUS, Outcome
 from iteval_lab.errors import ItevalError
 from iteval_lab.metrics.concordance import concordance, weighted_concordance
 from iteval_lab.metrics.inputs import Observed, checked, tie_starts
 from iteval_lab.metrics.matching import Pairs, match_pairs
 from iteval_lab.metrics.rank_matching import rank_matched_c
 from iteval_lab.metrics.rounding import effect_of, steady
-from iteval_lab.trial import vectors
-from iteval_lab.trial.outcomes import BINARY, CONTINUOUS, Outcome
 
 
 def cben_delta(

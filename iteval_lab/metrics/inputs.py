@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from iteval_lab.arrays.checks import check_arms, vectors
+from iteval_lab.arrays.outcomes import Outcome, kind_of
 from iteval_lab.errors import ItevalError
-from iteval_lab.trial import check_arms, vectors
-from iteval_lab.trial.outcomes import Outcome, kind_of
 
 
 class Observed(NamedTuple):

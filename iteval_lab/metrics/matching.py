@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from iteval_lab.compiling import compiled, inlined
+from iteval_lab.arrays.checks import check_arms, vectors
+from iteval_lab.arrays.coding import Coding
 from iteval_lab.errors import ItevalError, NotEstimable
 from iteval_lab.metrics.inputs import by_stratum
-from iteval_lab.trial import check_arms, vectors
-from iteval_lab.trial.coding import Coding
+from iteval_lab.solvers.compiling import compiled, inlined
 
 _LEAF_SIZE = 24
 _DEEPEST = 128  # far more nodes than a search can have waiting

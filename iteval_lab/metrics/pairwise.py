@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from iteval_lab.arrays.checks import benefit_sign
+from iteval_lab.arrays.outcomes import TINY
 from iteval_lab.errors import ItevalError, NotEstimable
 from iteval_lab.metrics.discrimination import individual_effect_chances
 from iteval_lab.metrics.inputs import Observed, checked
 from iteval_lab.metrics.matching import Pairs, match_pairs
-from iteval_lab.trial import benefit_sign
-from iteval_lab.trial.outcomes import TINY
 
 Covariates: TypeAlias = ArrayLike | pd.DataFrame
 

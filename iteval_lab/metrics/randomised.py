@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from iteval_lab.inference.centring import centred_within
+from iteval_lab.arrays.within_groups import centred_within
 from iteval_lab.inference.influence import Linearised
 from iteval_lab.metrics.inputs import Observed
 from iteval_lab.metrics.ranking import effect_scores

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iteval_lab.compiling import compiled, inlined
 from iteval_lab.errors import check_whole
 from iteval_lab.metrics.concordance import concordances
 from iteval_lab.metrics.inputs import Observed, by_stratum, tie_starts
+from iteval_lab.solvers.compiling import compiled, inlined
 
 _BATCH = 1 << 15  # pairs held at once: small enough for the processor's cache
 

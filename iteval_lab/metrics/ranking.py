@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from iteval_lab.arrays.checks import benefit_sign
+from iteval_lab.arrays.within_groups import unit_sums
 from iteval_lab.errors import NotEstimable
 from iteval_lab.inference.estimate import Estimate
 from iteval_lab.metrics.inputs import Observed, checked, tie_starts
 from iteval_lab.metrics.rounding import effect_of
-from iteval_lab.trial import benefit_sign
-from iteval_lab.trial.design import unit_sums
 
 NOT_HELD_OUT = (
     "Refused for predictions made on the patients that the model was fitted on: it has seen their outcomes, so it would"

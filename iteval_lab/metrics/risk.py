@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from iteval_lab.arrays.checks import vectors
+from iteval_lab.arrays.outcomes import BINARY, TINY, kind_of
 from iteval_lab.errors import NotEstimable
 from iteval_lab.metrics.concordance import weighted_concordance
 from iteval_lab.metrics.inputs import checked_weights
-from iteval_lab.trial import vectors
-from iteval_lab.trial.outcomes import BINARY, TINY, kind_of
 
 
 def risk_c(y: ArrayLike, risk: ArrayLike, *, weights: ArrayLike | None = None) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from iteval_lab.trial.outcomes import Outcome
+from iteval_lab.arrays.outcomes import Outcome
 
 _FEW = 20  # fewer values may look rounded, or constant, by chance
 _SINGLE_PRECISION = 2.0**-24

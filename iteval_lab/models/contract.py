@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from iteval_lab.errors import ItevalError, reason
-from iteval_lab.hashing import state_hash
 from iteval_lab.models.bare_estimators import refuse_bare_estimator
 from iteval_lab.models.cox import Cox
 from iteval_lab.models.protocol import Model
 from iteval_lab.models.weighting import fit_model
+from iteval_lab.running.checkpoint import state_hash
 from iteval_lab.trial import About, Predictions, Trial, check_predictions
 
 

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from iteval_lab.cox_regression import BaselineHazard, breslow_hazard, fit_cox
 from iteval_lab.errors import ItevalError, check_flag
 from iteval_lab.models.equation import CURVE_POINTS, EquationFit
 from iteval_lab.models.protocol import Deferred, FittedModel
 from iteval_lab.models.regression import Rows, fit_notes, linear_equation, linear_terms, redundant_among
+from iteval_lab.solvers.cox_regression import BaselineHazard, breslow_hazard, fit_cox
 from iteval_lab.trial import Trial
 from iteval_lab.trial.follow_up import COMPETING, EVENT, FollowUp
 

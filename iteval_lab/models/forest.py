@@ -9,7 +9,7 @@ from iteval_lab.errors import ItevalError, check_choice, check_whole, counted
 from iteval_lab.models.econml_forest import EconMLForest
 from iteval_lab.models.honest_forest import HonestForest
 from iteval_lab.models.protocol import FittedModel, MatrixFit, from_effect
-from iteval_lab.notes import Note
+from iteval_lab.text.notes import Note
 from iteval_lab.trial import Predictions, Trial
 
 NOT_OUT_OF_BAG = "not_out_of_bag"

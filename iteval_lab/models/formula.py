@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from iteval_lab.arrays.coding import Coding
 from iteval_lab.errors import BY_RECODE, ItevalError, counted, listing, reason
-from iteval_lab.irls import independent_columns
 from iteval_lab.models.formula_comparisons import check_comparisons
 from iteval_lab.models.protocol import FittedModel, MatrixFit
 from iteval_lab.models.regression import Rows, fit_notes
+from iteval_lab.solvers.irls import independent_columns
 from iteval_lab.trial import Predictions, Trial
-from iteval_lab.trial.coding import Coding
 
 _ARM = "treatment"
 _SEPARATED = 1e-8  # statsmodels stops with a separated group's risks nearer than this to 0 or 1

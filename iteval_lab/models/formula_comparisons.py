@@ -5,8 +5,8 @@ import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
+from iteval_lab.arrays.coding import Levels
 from iteval_lab.errors import ItevalError, listing
-from iteval_lab.trial.coding import Levels
 
 _COMPARING_METHODS = ("eq", "ne", "isin")
 

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from iteval_lab.errors import check_choice, check_flag, check_whole
-from iteval_lab.irls import GroupedModelMatrix, ModelMatrix, independent_columns
 from iteval_lab.models.equation import Equation, EquationFit
 from iteval_lab.models.protocol import Deferred, FittedModel
 from iteval_lab.models.regression import Rows
+from iteval_lab.solvers.irls import GroupedModelMatrix, ModelMatrix, independent_columns
 from iteval_lab.trial import Trial
 
 _FEWEST_VALUES = 5  # a covariate with fewer distinct values enters linearly

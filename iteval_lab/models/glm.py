@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from iteval_lab.errors import ItevalError, check_flag
-from iteval_lab.irls import ModelMatrix, independent_columns
 from iteval_lab.models.equation import Equation, EquationFit
 from iteval_lab.models.protocol import FittedModel
 from iteval_lab.models.regression import Regression, Rows, linear_equation, linear_terms, redundant_among
+from iteval_lab.solvers.irls import ModelMatrix, independent_columns
 from iteval_lab.trial import Trial
 
 _SHRUNK_AWAY = 100  # a penalty so many times the information leaves about 1% of an interaction, and then none is kept

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iteval_lab.compiling import compiled, inlined
+from iteval_lab.solvers.compiling import compiled, inlined
 
 U = np.uint64
 NODE_SIZE = 5  # a causal child holds this many patients of each arm; a regression node needs more to be split

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from iteval_lab.arrays.coding import Coding
 from iteval_lab.errors import ItevalError
-from iteval_lab.trial.coding import Coding
 
 ARM = "treatment"
 _TYPES_OF_CATEGORY = ("category", "object", "string")

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from iteval_lab.errors import ItevalError
-from iteval_lab.irls import Fit, ModelMatrix, regress, solve
+from iteval_lab.solvers.irls import Fit, ModelMatrix, regress, solve
 
 START = 2.0
 _BOUNDS = (-7.0, 16.0)  # at the upper bound a smooth is a straight line

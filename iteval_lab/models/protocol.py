@@ -9,11 +9,11 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
+from iteval_lab.arrays.coding import Coding
+from iteval_lab.arrays.outcomes import Outcome
 from iteval_lab.errors import BY_RECODE, ItevalError
-from iteval_lab.notes import Note
+from iteval_lab.text.notes import Note
 from iteval_lab.trial import Predictions, Trial
-from iteval_lab.trial.coding import Coding
-from iteval_lab.trial.outcomes import Outcome
 
 RISK_FLOOR = 0.001
 _GRID = 2.0**44

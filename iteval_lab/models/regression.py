@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from iteval_lab.errors import ItevalError, listing
-from iteval_lab.irls import Fit, independent_columns, regress, solve
 from iteval_lab.models.equation import Equation, standardised
 from iteval_lab.models.protocol import SEPARATION
-from iteval_lab.notes import Note
+from iteval_lab.solvers.irls import Fit, independent_columns, regress, solve
+from iteval_lab.text.notes import Note
 from iteval_lab.trial import Trial
 
 TERMS_LEFT_OUT = "terms_left_out"

@@ -11,7 +11,7 @@ import pandas as pd
 
 from iteval_lab.errors import ItevalError
 from iteval_lab.models.protocol import FittedModel, Model
-from iteval_lab.notes import Note
+from iteval_lab.text.notes import Note
 from iteval_lab.trial import Predictions, Trial
 
 UNWEIGHTED = Note(

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from iteval_lab.arrays.coding import Coding
 from iteval_lab.errors import ItevalError, listing
-from iteval_lab.notes import Note, of_kind
 from iteval_lab.options import Options
 from iteval_lab.reading import incomplete, naming, timing
 from iteval_lab.reading.arms import Arms
@@ -26,8 +26,8 @@ from iteval_lab.reading.selection import Selection, select_randomised
 from iteval_lab.reading.value_codes import ValueLabels
 from iteval_lab.reading.variables import Variables, read_variables
 from iteval_lab.reading.words import fold
+from iteval_lab.text.notes import Note, of_kind
 from iteval_lab.trial import About, Trial
-from iteval_lab.trial.coding import Coding
 
 
 class Assembled(NamedTuple):

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from iteval_lab.errors import ItevalError, counted
-from iteval_lab.notes import Note, Severity
 from iteval_lab.reading.arms import Arms
 from iteval_lab.reading.blanks import how_to_keep
 from iteval_lab.reading.log import COVARIATE, DROPPED, IMPUTED, Log
 from iteval_lab.reading.selection import Selection, leave_out_one_armed_sites
 from iteval_lab.reading.variables import Gaps, Lack, Variables
 from iteval_lab.reading.words import fold
+from iteval_lab.text.notes import Note, Severity
 from iteval_lab.trial import SELECTIVE_LOSS, caution_on_dropped
 
 _USE_KEEP = 'missing="keep" (--missing keep)'

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from iteval_lab.errors import warn
-from iteval_lab.notes import Note, Severity
+from iteval_lab.text.notes import Note, Severity
 from iteval_lab.trial.about import DROPPED, LEFT_OUT, PART
 
 FILE = "file"  # its sheet and layout

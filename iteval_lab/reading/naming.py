@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from iteval_lab.errors import listing
-from iteval_lab.notes import Note
 from iteval_lab.options import Options
 from iteval_lab.reading.arms import Arms
 from iteval_lab.reading.cleaning import entries
@@ -18,6 +17,7 @@ from iteval_lab.reading.log import ARMS, OUTCOME, UNUSED_OPTION, Log
 from iteval_lab.reading.outcome import OutcomeColumn
 from iteval_lab.reading.transforms import Transform
 from iteval_lab.reading.words import fold, may_mark_censoring, tidy
+from iteval_lab.text.notes import Note
 
 # Sentences speak of "the risk of" an event.
 _AS_NOUNS = {

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from iteval_lab.arrays.coding import Coding
 from iteval_lab.errors import BY_RECODE, ItevalError, counted, listing, recoding, unknown, warn
-from iteval_lab.notes import of_kind
 from iteval_lab.options import FOR_NEW_PATIENTS, OPTIONS, Options
 from iteval_lab.reading.cleaning import Mention, clean_columns, entries, parse_columns
 from iteval_lab.reading.column import Column
@@ -19,7 +19,7 @@ from iteval_lab.reading.numbers import parse
 from iteval_lab.reading.transforms import Transform, transforms_by_column
 from iteval_lab.reading.value_codes import ValueLabels
 from iteval_lab.reading.words import fold, tidy
-from iteval_lab.trial.coding import Coding
+from iteval_lab.text.notes import of_kind
 
 
 @dataclass

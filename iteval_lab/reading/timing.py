@@ -3,7 +3,6 @@
 import numpy as np
 
 from iteval_lab.errors import ItevalError, counted
-from iteval_lab.notes import Note
 from iteval_lab.options import Options
 from iteval_lab.reading import words
 from iteval_lab.reading.column import Column
@@ -13,6 +12,7 @@ from iteval_lab.reading.durations import Times, read_durations
 from iteval_lab.reading.log import CENSORED, OUTCOME, TIME, TRANSFORMED, Log
 from iteval_lab.reading.question import Choice, Question
 from iteval_lab.reading.words import fold
+from iteval_lab.text.notes import Note
 from iteval_lab.trial import Trial
 
 

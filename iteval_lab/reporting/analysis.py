@@ -14,7 +14,7 @@ from iteval_lab.reporting.inputs import Inputs
 from iteval_lab.reporting.overrides import Overrides
 from iteval_lab.reporting.parameter_sources import find_sources
 from iteval_lab.reporting.rendering.parameters import TRIAL_PARAMETERS, choose
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 from iteval_lab.trial import Trial
 from iteval_lab.validation import Result, evaluate, validate
 

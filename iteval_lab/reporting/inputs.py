@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from iteval_lab.arrays.coding import Coding
 from iteval_lab.datasets.examples import EXAMPLES, Example
 from iteval_lab.errors import ItevalError, listing, warn
-from iteval_lab.notes import Note
-from iteval_lab.option_types import COLUMNS
 from iteval_lab.options import OPTIONS, READING
+from iteval_lab.options.option_types import COLUMNS
 from iteval_lab.reading import read_predictions, read_trial
 from iteval_lab.reading.assembly import assemble
 from iteval_lab.reading.log import SUBSET
@@ -18,8 +18,8 @@ from iteval_lab.reading.read import with_defaults
 from iteval_lab.reading.words import fold
 from iteval_lab.saving import load_model
 from iteval_lab.saving.saved_model import SavedModel
+from iteval_lab.text.notes import Note
 from iteval_lab.trial import Predictions, Trial
-from iteval_lab.trial.coding import Coding
 from iteval_lab.validation.overlap import shared_patients
 
 

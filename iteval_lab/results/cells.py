@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 from iteval_lab.errors import listing
-from iteval_lab.measures.register import C_STATISTICS, MEASURES
-from iteval_lab.notes import Note, Severity
 from iteval_lab.results.estimates import Estimates
 from iteval_lab.results.rows import PAIRED, Row, spelt_out
-from iteval_lab.table import Table, p_cell, with_interval
+from iteval_lab.scoring.register import C_STATISTICS, MEASURES
+from iteval_lab.text.notes import Note, Severity
+from iteval_lab.text.table import Table, p_cell, with_interval
 
 _SLOPES = ("calibration_slope", "benefit_slope", "effect_only_slope")
 _THE_REST = "the rest"

@@ -8,7 +8,7 @@ from iteval_lab.errors import and_list
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.results import words
 from iteval_lab.results.estimates import Estimates
-from iteval_lab.table import Table, p_cell, p_text, with_interval
+from iteval_lab.text.table import Table, p_cell, p_text, with_interval
 from iteval_lab.trial import Trial
 from iteval_lab.trial.plan import SIDE_OF_A_CUT
 

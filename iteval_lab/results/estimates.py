@@ -10,9 +10,9 @@ import pandas as pd
 
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.inference.finding import Finding
-from iteval_lab.measures.register import MEASURES
-from iteval_lab.results.rows import EffectCurve, Group, Importance, Key, Line, Row, SiteRow, difference_labels
+from iteval_lab.results.rows import EffectCurve, Group, Importance, Line, Row, SiteRow
 from iteval_lab.results.units import Units
+from iteval_lab.scoring.register import MEASURES, Key, difference_labels
 from iteval_lab.trial import Predictions, Trial
 
 AVERAGE_TITLE = "Average of the models"

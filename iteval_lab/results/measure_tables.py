@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from iteval_lab.measures.register import C_STATISTICS, EFFECT_ONLY_LINE, LABELS, LINE, MEASURES, PAPER_LABELS
 from iteval_lab.results import words
 from iteval_lab.results.cells import Cells
 from iteval_lab.results.estimates import Estimates
 from iteval_lab.results.model_tables import AVERAGE_IS
 from iteval_lab.results.rows import BY_SITE, HELD_OUT, VALIDATIONS
-from iteval_lab.table import Table
+from iteval_lab.scoring.register import C_STATISTICS, EFFECT_ONLY_LINE, LABELS, LINE, MEASURES, PAPER_LABELS
+from iteval_lab.text.table import Table
 
 _NOT_BY_SITE = [validation for validation in VALIDATIONS if validation not in BY_SITE]
 _MOST_PAIRS = 3  # side by side on a page

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 from iteval_lab.trial import Exclusion, Flow, Gap, Trial
 
 

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from iteval_lab.measures.register import GAINS
-from iteval_lab.notes import Severity
 from iteval_lab.results import words
 from iteval_lab.results.estimates import Estimates
 from iteval_lab.results.profiles import profile
 from iteval_lab.results.rows import VALIDATIONS, Group
-from iteval_lab.table import Table, with_interval
+from iteval_lab.scoring.register import GAINS
+from iteval_lab.text.notes import Severity
+from iteval_lab.text.table import Table, with_interval
 
 THIRDS = ("Least favourable", "Middle", "Most favourable")
 AVERAGE_IS = "The average is each patient's median prediction over the models."

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from iteval_lab.arrays.outcomes import CONTINUOUS
 from iteval_lab.results.rows import Group
-from iteval_lab.table import number
+from iteval_lab.text.table import number
 from iteval_lab.trial import About, Trial
-from iteval_lab.trial.outcomes import CONTINUOUS
 
 
 class Trait(NamedTuple):

@@ -18,7 +18,7 @@ from iteval_lab.results import effect_tables, measure_tables, missing, model_tab
 from iteval_lab.results.estimates import Estimates
 from iteval_lab.results.rows import EffectCurve, Group, Importance, Line, Replicate, Row, SiteRow
 from iteval_lab.results.verdict import verdict
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 from iteval_lab.trial import Predictions, Trial
 
 TABLES: dict[str, Callable[[Estimates], Table]] = {

@@ -1,13 +1,13 @@
 """The rows, curves and groups that a result is made of."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import NamedTuple
 
 from iteval_lab.inference.estimate import Estimate, Interval
-from iteval_lab.notes import Note, Severity
+from iteval_lab.scoring.register import Key
+from iteval_lab.text.notes import Note, Severity
 
 VALIDATIONS = {
     "apparent": "Apparent",
@@ -22,25 +22,6 @@ VALIDATIONS = {
 HELD_OUT = ("cross_validated", "external")
 BY_SITE = ("internal_external", "new_site")
 PAIRED = "paired"  # the kind of note that every difference between two models carries
-
-
-class Key(NamedTuple):
-    """What a number is. In a replicate, `validation` names the sample, such as "in_bag"."""
-
-    model: str
-    validation: str
-    measure: str
-
-
-def difference_labels(models: Collection[str]) -> dict[tuple[str, str], str]:
-    """For every two models, the `model` under which the second's measures less the first's stand. No two are alike."""
-    labels: dict[tuple[str, str], str] = {}
-    for first, second in combinations(models, 2):
-        label = f"{second} - {first}"
-        while label in models or label in labels.values():
-            label += " (difference)"
-        labels[first, second] = label
-    return labels
 
 
 def spelt_out(text: str, severity: Severity) -> str:

@@ -6,11 +6,11 @@ from dataclasses import replace
 from iteval_lab.errors import and_list
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.inference.finding import LEVEL
-from iteval_lab.notes import of_kind
 from iteval_lab.results import words
 from iteval_lab.results.estimates import Estimates
 from iteval_lab.results.profiles import profile
 from iteval_lab.results.rows import Group
+from iteval_lab.text.notes import of_kind
 from iteval_lab.trial import benefit_sign
 from iteval_lab.trial.plan import DIRECTION_OF_SCORE
 

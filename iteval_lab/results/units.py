@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from iteval_lab.inference.estimate import Interval
-from iteval_lab.table import number, with_interval
+from iteval_lab.text.table import number, with_interval
 from iteval_lab.trial import Trial
 
 

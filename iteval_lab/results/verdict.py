@@ -6,11 +6,11 @@ from iteval_lab.errors import and_list
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.inference.finding import HELPS, LEVEL, NO_EVIDENCE, UNTESTED, has_only_just_passed, most_to_gain
 from iteval_lab.inference.heterogeneity import Direction
-from iteval_lab.measures.register import COMPOSITE_GAINS, GAINS
 from iteval_lab.results import words
 from iteval_lab.results.estimates import Estimates
 from iteval_lab.results.rows import HELD_OUT, Row
-from iteval_lab.table import number, p_text
+from iteval_lab.scoring.register import COMPOSITE_GAINS, GAINS
+from iteval_lab.text.table import number, p_text
 
 _NEARLY_ALL = 0.95
 _DEFAULT_RULES = {"gain_vs_treat_all": "everyone", "gain_vs_treat_none": "no one"}

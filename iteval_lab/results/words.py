@@ -3,7 +3,7 @@
 from iteval_lab.errors import and_list
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.results.estimates import Estimates
-from iteval_lab.table import with_interval
+from iteval_lab.text.table import with_interval
 from iteval_lab.trial import Trial
 from iteval_lab.trial.dependence import Dependence
 

@@ -11,11 +11,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+import joblib
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from iteval_lab.errors import ItevalError, warn
-from iteval_lab.hashing import state_hash
 from iteval_lab.legacy.checkpoints import is_outdated, of_version_1
 from iteval_lab.running.workers import Job
 from iteval_lab.trial import Predictions
@@ -30,6 +31,14 @@ _LARGEST_DIFFERENCE = 2e-3
 
 def _sha(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
+
+
+def state_hash(value: object) -> str:
+    """A hash of any object's state."""
+    try:
+        return joblib.hash(value)
+    except Exception:  # lambdas and local classes
+        return joblib.hash(cloudpickle.dumps(value))
 
 
 def describe(value: Any) -> Any:

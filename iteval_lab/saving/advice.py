@@ -5,15 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from iteval_lab.errors import ItevalError, listing
-from iteval_lab.measures.case import attempt, need
+from iteval_lab.errors import ItevalError, attempt, listing, need
 from iteval_lab.models import FittedModel
+from iteval_lab.models.average import average_of
 from iteval_lab.results.estimates import Estimates
 from iteval_lab.saving.comparability import outcome_of
 from iteval_lab.saving.saved_model import check_threshold
 from iteval_lab.saving.screening import Screening, advice_table
 from iteval_lab.trial import AS_READ, Predictions
-from iteval_lab.validation.held_out import average_of
 
 
 def advise(

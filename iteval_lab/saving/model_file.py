@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from iteval_lab.arrays.coding import Coding
+from iteval_lab.arrays.filling import Filling
 from iteval_lab.errors import ItevalError
 from iteval_lab.legacy.saved_models import from_version_1
 from iteval_lab.models.equation import CURVE_POINTS, LINKS, Equation, EquationFit
+from iteval_lab.models.naming import in_words
 from iteval_lab.reading.column import as_list
 from iteval_lab.saving.comparability import outcome_function, outcome_of
 from iteval_lab.saving.overlap import patients_digest, sketch
 from iteval_lab.saving.saved_model import SavedModel, check_threshold
 from iteval_lab.saving.screening import Screening
-from iteval_lab.trial.coding import Coding
-from iteval_lab.trial.filling import Filling
-from iteval_lab.validation.naming import in_words
 
 FORMAT = "iteval_lab model"
 FORMAT_VERSION = 2

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from iteval_lab.arrays.coding import Coding
+from iteval_lab.arrays.outcomes import BINARY
 from iteval_lab.errors import ItevalError, check_number, counted, warn
 from iteval_lab.models.equation import Equation
 from iteval_lab.models.protocol import as_frame, notes_on_filling
-from iteval_lab.notes import Note
 from iteval_lab.reading.value_codes import ValueLabels
 from iteval_lab.saving import comparability
 from iteval_lab.saving.overlap import overlaps, patients_digest
 from iteval_lab.saving.ranges import warn_of_other_units
 from iteval_lab.saving.screening import Screening, advice_table
+from iteval_lab.text.notes import Note
 from iteval_lab.trial import AS_READ, Predictions, Trial
-from iteval_lab.trial.coding import Coding
-from iteval_lab.trial.outcomes import BINARY
 
 # Kinds of note.
 EXTRAPOLATION = "extrapolation"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from iteval_lab.arrays.coding import Coding
 from iteval_lab.errors import BY_RECODE, ItevalError, listing
 from iteval_lab.models.protocol import as_frame
 from iteval_lab.options import OPTIONS
@@ -18,7 +19,6 @@ from iteval_lab.reading.transforms import Transform
 from iteval_lab.reading.value_codes import ValueLabels
 from iteval_lab.saving.ranges import Range, warn_of_other_units
 from iteval_lab.trial import AS_READ, Predictions, Trial, benefit_sign
-from iteval_lab.trial.coding import Coding
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ import numpy as np
 from iteval_lab import metrics
 from iteval_lab.errors import ItevalError, ItevalWarning
 from iteval_lab.inference.replicates import FAILED_REPLICATES
-from iteval_lab.measures.register import C_STATISTICS, LINE
 from iteval_lab.models import Model
-from iteval_lab.notes import of_kind
 from iteval_lab.running.checkpoint import describe
 from iteval_lab.running.runner import stream
+from iteval_lab.scoring.register import C_STATISTICS, LINE
 from iteval_lab.simulation.generators import Generator, Simulated, draw
+from iteval_lab.text.notes import of_kind
 from iteval_lab.trial import Predictions, Trial
 from iteval_lab.validation import Result, evaluate, validate
 

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from iteval_lab.errors import check_choice, check_whole, warn
-from iteval_lab.measures.register import LINE
 from iteval_lab.models import Model
+from iteval_lab.models.naming import name_of
 from iteval_lab.models.registry import default_reference
 from iteval_lab.running.runner import Runner
+from iteval_lab.scoring.register import LINE
 from iteval_lab.simulation.design import check_design
 from iteval_lab.simulation.generators import DGM1, DGM2, Generator, Logistic
 from iteval_lab.simulation.runs import MEASURES, RUN_FAILED, Comparison, Runs
 from iteval_lab.simulation.summaries import TRIM, summarise
 from iteval_lab.validation.arguments import labelled
-from iteval_lab.validation.naming import name_of
 
 _COLUMNS = ["model", "n", "validation", "measure", "run", "estimate", "truth", "note", "status"]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from iteval_lab.notes import Note, Severity, as_note, of_kind
+from iteval_lab.text.notes import Note, Severity, as_note, of_kind
 
 DOUBTFUL_OUTCOMES = "doubtful_outcomes"  # the kind of note on values of the outcome or time that may be codes
 LEFT_OUT = "left_out"  # that on rows that allow no comparison

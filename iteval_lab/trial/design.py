@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
+from iteval_lab.arrays.within_groups import unit_sums
 from iteval_lab.errors import BY_RECODE, ItevalError, listing
-from iteval_lab.notes import Note
-from iteval_lab.trial.checks import caution
+from iteval_lab.text.notes import Note, caution
 from iteval_lab.trial.follow_up import FollowUp
 from iteval_lab.trial.groups import Groups
 from iteval_lab.trial.missing_outcomes import MissingOutcomes
@@ -22,17 +22,6 @@ EXTREME_WEIGHTS = "extreme weights"
 _ENOUGH_CLUSTERS = 30
 _EXTREME_WEIGHT = 10
 _ENOUGH_TO_SCALE = 20  # known outcomes; scaling among fewer would undo the weights' dependence on the covariates
-
-
-def unit_sums(terms: np.ndarray, units: np.ndarray | None) -> np.ndarray:
-    """The terms (along the last axis) summed by cluster, and enlarged for the two arm means that few clusters lose."""
-    if units is None:
-        return terms
-    sums = np.apply_along_axis(lambda row: np.bincount(units, row), -1, terms)
-    n_clusters = sums.shape[-1]
-    if n_clusters <= 2:
-        return np.full_like(sums, np.nan)
-    return sums * math.sqrt(n_clusters / (n_clusters - 2))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from iteval_lab.errors import ItevalError, check_choice, check_number, counted, listing
-from iteval_lab.notes import Note
-from iteval_lab.trial.checks import caution
+from iteval_lab.text.notes import Note, caution
 from iteval_lab.trial.loss_models import CoxCensoring, KaplanMeierCensoring
 
 # A patient's status.

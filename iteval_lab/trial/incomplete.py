@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from iteval_lab.arrays.coding import Coding
 from iteval_lab.errors import counted, listing
-from iteval_lab.notes import Note
+from iteval_lab.text.notes import Note, caution
 from iteval_lab.trial.about import About
-from iteval_lab.trial.checks import caution
-from iteval_lab.trial.coding import Coding
 from iteval_lab.trial.design import Design
 
 # Kinds of note.

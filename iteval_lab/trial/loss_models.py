@@ -9,8 +9,8 @@ fitted model. It is the derivative of that sum with respect to the patient's own
 
 import numpy as np
 
-from iteval_lab.cox_regression import fit_cox
-from iteval_lab.irls import independent_columns, logistic_regression, solve
+from iteval_lab.solvers.cox_regression import fit_cox
+from iteval_lab.solvers.irls import independent_columns, logistic_regression, solve
 
 # With fewer patients lost for each coefficient, or with separation, maximum likelihood gives erratic weights. Each
 # coefficient of a standardised covariate then gets a standard normal prior, which is a ridge penalty of 1.

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from iteval_lab.errors import ItevalError, listing
-from iteval_lab.table import short
+from iteval_lab.text.table import short
 
 DIRECTION_OF_SCORE = "direction of the risk score"  # a kind of note
 SIDE_OF_A_CUT = "A value that equals a cut is in the group above it."

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from iteval_lab.arrays.checks import vector, vectors
 from iteval_lab.errors import ItevalError
-from iteval_lab.trial.checks import vector, vectors
 from iteval_lab.trial.immutable import Immutable
 from iteval_lab.trial.trial import Trial
 
@@ -79,6 +79,9 @@ class Predictions(Immutable):
     def __repr__(self) -> str:
         low, middle, high = np.quantile(self.effect, [0.025, 0.5, 0.975])
         return f"Predictions for {len(self):,} patients: median effect {middle:.3g}, 95% from {low:.3g} to {high:.3g}"
+
+
+Attempted = Predictions | ItevalError  # predictions, or why there are none
 
 
 def _required(values: np.ndarray | None) -> np.ndarray:

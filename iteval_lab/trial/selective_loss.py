@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import chdtrc, ndtri, rel_entr
 
 from iteval_lab.errors import listing
-from iteval_lab.notes import Note, Severity
+from iteval_lab.text.notes import Note, Severity
 from iteval_lab.trial.design import Design
 
 SELECTIVE_LOSS = "selective loss"  # a kind of note

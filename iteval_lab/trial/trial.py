@@ -14,18 +14,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from iteval_lab.arrays.checks import benefit_sign, check_arms, check_lengths, extremes, vector
+from iteval_lab.arrays.coding import Coding
+from iteval_lab.arrays.outcomes import BINARY, RESTRICTED_MEAN, Outcome, kind_of
 from iteval_lab.errors import ItevalError, check_choice, listing, warn
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 from iteval_lab.trial import incomplete
 from iteval_lab.trial.about import About
-from iteval_lab.trial.checks import benefit_sign, check_arms, check_lengths, extremes, vector
-from iteval_lab.trial.coding import Coding
 from iteval_lab.trial.design import Design
 from iteval_lab.trial.follow_up import CENSORED, FollowUp
 from iteval_lab.trial.groups import Groups
 from iteval_lab.trial.immutable import Immutable
 from iteval_lab.trial.missing_outcomes import MissingOutcomes, check_some_known
-from iteval_lab.trial.outcomes import BINARY, RESTRICTED_MEAN, Outcome, kind_of
 from iteval_lab.trial.plan import Plan
 from iteval_lab.trial.selective_loss import caution_on_censoring
 

@@ -7,8 +7,8 @@ from iteval_lab.errors import ItevalError, check_number, check_whole
 from iteval_lab.models import Model
 from iteval_lab.models.bare_estimators import refuse_bare_estimator
 from iteval_lab.trial import Predictions, Trial
-from iteval_lab.validation.precision import AUTO
-from iteval_lab.validation.references import Reference
+from iteval_lab.validation.fitting.references import Reference
+from iteval_lab.validation.schemes.precision import AUTO
 
 
 def check_common(trial: Trial, seed: int, threshold: float) -> None:

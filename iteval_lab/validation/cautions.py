@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from iteval_lab.errors import BY_RECODE
-from iteval_lab.measures.register import C_STATISTICS, LINE, MEASURES
 from iteval_lab.models.protocol import SEPARATION
-from iteval_lab.notes import Note, Severity, of_kind
-from iteval_lab.results.rows import PAIRED, Key, Row
+from iteval_lab.results.rows import PAIRED, Row
+from iteval_lab.scoring.register import C_STATISTICS, LINE, MEASURES, Key
+from iteval_lab.text.notes import Note, Severity, of_kind
 from iteval_lab.trial import Predictions, Trial
 
 _CORRECTED = ("optimism_corrected", "bootstrap_632plus")

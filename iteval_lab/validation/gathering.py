@@ -8,15 +8,15 @@ from iteval_lab.effects import Effects
 from iteval_lab.errors import listing, warn
 from iteval_lab.inference.finding import UNTESTED, Finding
 from iteval_lab.inference.replicates import FAILED_REPLICATES, TOLERATED_FAILURES
-from iteval_lab.measures.register import MEASURES
-from iteval_lab.notes import Note, Severity, of_kind
 from iteval_lab.results.result import Result
 from iteval_lab.results.rows import VALIDATIONS, Replicate, Row, SiteRow
+from iteval_lab.scoring.register import MEASURES
+from iteval_lab.text.notes import Note, Severity, of_kind
 from iteval_lab.trial import Trial
 from iteval_lab.validation.cautions import Setting, cautioned
-from iteval_lab.validation.decision import finding_of
-from iteval_lab.validation.fit_notes import said_once
-from iteval_lab.validation.scheme import Performance
+from iteval_lab.validation.evidence.finding import finding_of
+from iteval_lab.validation.records.fit_notes import said_once
+from iteval_lab.validation.schemes.scheme import Performance
 
 
 def gather(

@@ -8,32 +8,30 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from iteval_lab.errors import ItevalError, check_whole, counted, warn
-from iteval_lab.measures.case import need
+from iteval_lab.errors import ItevalError, check_whole, counted, need, warn
 from iteval_lab.models import GLM, CausalForest, EffectLearner, Model, SLearner, TLearner
+from iteval_lab.models.average import average_label
+from iteval_lab.models.naming import in_words, name_of, titles
 from iteval_lab.models.weighting import check_can_fit
 from iteval_lab.results.result import Result
 from iteval_lab.running.runner import Runner
 from iteval_lab.trial import Predictions, Trial
-from iteval_lab.validation.apparent import apparent
 from iteval_lab.validation.arguments import check_common, check_is_model, count_or_auto, labelled, named_reference
-from iteval_lab.validation.bootstrap import Bootstrap, check_resamples
 from iteval_lab.validation.cautions import Setting
-from iteval_lab.validation.cross_validation import USUAL_REPEATS, CrossValidation
-from iteval_lab.validation.curves import thresholds_for
-from iteval_lab.validation.development import Development
-from iteval_lab.validation.external import External
-from iteval_lab.validation.fit_notes import said_once
+from iteval_lab.validation.fitting.development import Development
+from iteval_lab.validation.fitting.references import NESTING, fit_reference
+from iteval_lab.validation.fitting.whole_trial import WARM_UPS, WholeTrialFits, fit_on_whole_trial
 from iteval_lab.validation.gathering import gather
-from iteval_lab.validation.held_out import average_label
-from iteval_lab.validation.naming import in_words, name_of, titles
 from iteval_lab.validation.overlap import beyond_development, is_independent
-from iteval_lab.validation.precision import BATCH
-from iteval_lab.validation.references import NESTING, fit_reference
-from iteval_lab.validation.scheme import Performance, Scheme, run_schemes
-from iteval_lab.validation.sites import Sites
-from iteval_lab.validation.warm_up import WARM_UPS
-from iteval_lab.validation.whole_trial import WholeTrialFits, fit_on_whole_trial
+from iteval_lab.validation.records.curves import thresholds_for
+from iteval_lab.validation.records.fit_notes import said_once
+from iteval_lab.validation.schemes.apparent import apparent
+from iteval_lab.validation.schemes.bootstrap import Bootstrap, check_resamples
+from iteval_lab.validation.schemes.cross_validation import USUAL_REPEATS, CrossValidation
+from iteval_lab.validation.schemes.external import External
+from iteval_lab.validation.schemes.precision import BATCH
+from iteval_lab.validation.schemes.scheme import Performance, Scheme, run_schemes
+from iteval_lab.validation.schemes.sites import Sites
 
 _LEARNERS = (SLearner, TLearner, EffectLearner)
 _COMMON_NESTING = "a regression on the covariates and all the models' predictions (out of bag, on the covariates alone)"

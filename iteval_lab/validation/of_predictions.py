@@ -11,19 +11,19 @@ from threadpoolctl import threadpool_limits
 
 from iteval_lab.errors import ItevalError, check_flag, listing
 from iteval_lab.models import Model
+from iteval_lab.models.average import average_label
+from iteval_lab.models.naming import name_of
 from iteval_lab.results.result import Result
 from iteval_lab.running.runner import Runner
 from iteval_lab.trial import Predictions, Trial, check_predictions
 from iteval_lab.validation.arguments import check_common, count_or_auto, labelled, reference_for_predictions
 from iteval_lab.validation.cautions import Setting
-from iteval_lab.validation.development import Development
-from iteval_lab.validation.external import External
+from iteval_lab.validation.fitting.development import Development
+from iteval_lab.validation.fitting.references import NESTING
 from iteval_lab.validation.gathering import gather
-from iteval_lab.validation.held_out import average_label
-from iteval_lab.validation.naming import name_of
-from iteval_lab.validation.references import NESTING
-from iteval_lab.validation.scheme import Scheme, run_schemes
-from iteval_lab.validation.sites import Sites
+from iteval_lab.validation.schemes.external import External
+from iteval_lab.validation.schemes.scheme import Scheme, run_schemes
+from iteval_lab.validation.schemes.sites import Sites
 
 _NO_COVARIATES = (
     "The trial has no covariates, so the reference was fitted on the predictions themselves and nobody could be"

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from iteval_lab.arrays.outcomes import Outcome
 from iteval_lab.errors import check_choice
 from iteval_lab.metrics import Calibration, calibration, calibration_effect_only
 from iteval_lab.metrics.calibration import half_effect
 from iteval_lab.models import Model
 from iteval_lab.trial import Predictions, Trial, check_predictions
-from iteval_lab.trial.outcomes import Outcome
 from iteval_lab.validation.arguments import reference_for_predictions
 
 

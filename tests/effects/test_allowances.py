@@ -10,11 +10,11 @@ from statsmodels.stats import multivariate
 
 import iteval_lab as il
 from benchmarks.hard_populations import Sparse
-from iteval_lab.cox_regression import fit_cox
 from iteval_lab.effects import Effects
 from iteval_lab.effects.contrasts import ratio_from_coefficient
 from iteval_lab.effects.regression import OutcomeRegression
 from iteval_lab.inference.estimate import Estimate
+from iteval_lab.solvers.cox_regression import fit_cox
 
 Z = stats.norm.ppf(0.975)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from iteval_lab.cli import _parsed, _parser
+from iteval_lab.command.cli import _parsed, _parser
 from iteval_lab.models.registry import make_models
 from iteval_lab.options import READING
 from iteval_lab.reporting import read_inputs

@@ -6,7 +6,7 @@ from scipy import stats
 
 from iteval_lab.inference.estimate import Estimate
 from iteval_lab.inference.replicates import FAILED, NOT_ESTIMABLE, Series, percentile_interval
-from iteval_lab.notes import Note, Severity
+from iteval_lab.text.notes import Note, Severity
 from iteval_lab.trial.design import Design
 from iteval_lab.trial.groups import Groups
 

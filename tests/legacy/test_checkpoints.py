@@ -9,11 +9,11 @@ from iteval_lab.legacy.checkpoints import of_version_1
 from iteval_lab.models.forest import NOT_OUT_OF_BAG, ONE_ARMED_LEAVES
 from iteval_lab.models.protocol import CLIPPED, SEPARATION
 from iteval_lab.models.regression import TERMS_LEFT_OUT
-from iteval_lab.notes import OTHER
-from iteval_lab.results.rows import Key
+from iteval_lab.scoring.register import Key
 from iteval_lab.simulation.runs import COMPLETE, REPLICATES_FAILED, RUN_FAILED
-from iteval_lab.validation.fit_notes import EXTREME_RISKS
-from iteval_lab.validation.record import Record
+from iteval_lab.text.notes import OTHER
+from iteval_lab.validation.records.fit_notes import EXTREME_RISKS
+from iteval_lab.validation.records.record import Record
 
 KEY = Key("GLM", "out_of_bag", "mbcb")
 TODAY = Record().to_data() | {"values": [[*KEY, {"value": 0.5}, None]]}

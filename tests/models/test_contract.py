@@ -9,7 +9,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import iteval_lab as il
 from iteval_lab.models.protocol import FILLED
-from iteval_lab.notes import of_kind
+from iteval_lab.text.notes import of_kind
 
 
 def adapters(continuous):

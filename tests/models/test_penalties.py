@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from iteval_lab.irls import ModelMatrix
 from iteval_lab.models.penalties import Criterion
+from iteval_lab.solvers.irls import ModelMatrix
 
 
 @pytest.mark.parametrize("family", ["binomial", "gaussian"])

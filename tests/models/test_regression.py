@@ -6,7 +6,7 @@ from helpers import case
 import iteval_lab as il
 from iteval_lab.models.protocol import SEPARATION
 from iteval_lab.models.regression import TERMS_LEFT_OUT
-from iteval_lab.notes import of_kind
+from iteval_lab.text.notes import of_kind
 
 
 def test_regressions_agree_with_statsmodels():

@@ -9,7 +9,7 @@ from helpers import case
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
-from iteval_lab.project import create
+from iteval_lab.command.project import create
 from iteval_lab.reporting import render
 
 

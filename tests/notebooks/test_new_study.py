@@ -7,7 +7,7 @@ import pytest
 import yaml
 from helpers import ROOT, run_command
 
-from iteval_lab.project import create
+from iteval_lab.command.project import create
 
 SMALL = ["-p", "n_boot", 2, "-p", "n_trees", 20, "-p", "cv_repeats", 1, "-p", "n_jobs", 1]
 

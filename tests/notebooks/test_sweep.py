@@ -7,7 +7,7 @@ import papermill
 import pytest
 from helpers import ROOT, case
 
-from iteval_lab.project import create
+from iteval_lab.command.project import create
 
 COUNTRIES = ["UK", "Italy", "Poland"]
 PARAMETERS = """

@@ -10,7 +10,7 @@ import pandas as pd
 from helpers import case
 
 import iteval_lab as il
-from iteval_lab.cli import _parsed, _parser
+from iteval_lab.command.cli import _parsed, _parser
 from iteval_lab.options import READING
 from iteval_lab.reporting import read_inputs
 

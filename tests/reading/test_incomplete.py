@@ -19,8 +19,8 @@ from reading.shortcuts import (
 )
 
 import iteval_lab as il
-from iteval_lab.notes import of_kind
 from iteval_lab.reading import log
+from iteval_lab.text.notes import of_kind
 from iteval_lab.trial import SELECTIVE_LOSS
 
 

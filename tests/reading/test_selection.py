@@ -5,8 +5,8 @@ import pytest
 from reading.shortcuts import patients, read, read_swiss
 
 import iteval_lab as il
-from iteval_lab.notes import of_kind
 from iteval_lab.reading import log
+from iteval_lab.text.notes import of_kind
 from iteval_lab.trial import Exclusion, Gap
 
 

@@ -141,7 +141,7 @@ def test_checkpoints_serve_for_what_has_not_changed(tmp_path, computed, release,
 
 def test_only_the_folds_with_release_3s_importance_are_computed_again(tmp_path, computed, monkeypatch):
     with monkeypatch.context() as as_stored:
-        as_stored.setattr("iteval_lab.validation.record._CONDITIONAL_IMPORTANCE", "plain permutation")
+        as_stored.setattr("iteval_lab.validation.records.record._CONDITIONAL_IMPORTANCE", "plain permutation")
         runs.strata(cv_repeats=3, checkpoint=tmp_path)
     for n_computed in (2, 0):
         computed.clear()

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import iteval_lab as il
-from iteval_lab.option_types import YES_OR_NO
 from iteval_lab.options import OPTIONS, Option
+from iteval_lab.options.option_types import YES_OR_NO
 from iteval_lab.reporting import Parameters, options_in
 
 

@@ -10,8 +10,8 @@ from nbformat.v4 import new_code_cell
 from papermill.translators import translate_parameters
 
 import iteval_lab as il
+from iteval_lab.command.project import create
 from iteval_lab.options import OPTIONS
-from iteval_lab.project import create
 from iteval_lab.reporting import folders, render
 from iteval_lab.reporting.rendering.notebook import NOTEBOOKS, notebook_path, read_notebook
 from iteval_lab.reporting.rendering.parameters import declared

@@ -5,8 +5,8 @@ from helpers import continuous_trial
 
 import iteval_lab as il
 from iteval_lab.reporting.sections.passages import answer
+from iteval_lab.text.notes import caution
 from iteval_lab.trial import DOUBTFUL_OUTCOMES
-from iteval_lab.trial.checks import caution
 
 
 def trials():

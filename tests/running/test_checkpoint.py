@@ -144,7 +144,7 @@ def test_only_another_processor_may_round_differently(tmp_path, monkeypatch, pro
 
 
 def test_changed_predictions_in_a_later_site_are_noticed(tmp_path, monkeypatch):
-    monkeypatch.setattr("iteval_lab.validation.sites._RESAMPLES_IN_SITE", 2)
+    monkeypatch.setattr("iteval_lab.validation.schemes.sites._RESAMPLES_IN_SITE", 2)
     x, noise = np.random.default_rng(0).normal(size=(2, 300))
     arm, site = np.arange(300) % 2, np.arange(300) // 100
     trial = il.Trial(arm * x + noise, arm, {"x": x}, outcome_is="good", site=site)

@@ -3,7 +3,7 @@
 import inspect
 
 import iteval_lab as il
-from iteval_lab.notes import Note, Severity
+from iteval_lab.text.notes import Note, Severity
 from iteval_lab.trial import About
 
 CAUTION = Note("The fact. The remedy.", severity=Severity.CAUTION, summary="The fact.")

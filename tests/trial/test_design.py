@@ -10,7 +10,7 @@ from helpers import indexed
 from trial.designed_trials import draw, read, rows
 
 import iteval_lab as il
-from iteval_lab.measures.case import Case
+from iteval_lab.scoring.case import Case
 from iteval_lab.trial.follow_up import FEW_AT_RISK
 
 

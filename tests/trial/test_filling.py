@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import iteval_lab as il
-from iteval_lab.trial.coding import Coding
-from iteval_lab.trial.filling import Filling
+from iteval_lab.arrays.coding import Coding
+from iteval_lab.arrays.filling import Filling
 
 
 def patients(n=1000, seed=0):

@@ -6,7 +6,7 @@ import pytest
 from helpers import REFERENCE
 
 import iteval_lab as il
-from iteval_lab.notes import Severity, of_kind
+from iteval_lab.text.notes import Severity, of_kind
 from iteval_lab.trial import SELECTIVE_LOSS, About, caution_on_dropped
 
 PATIENTS = pd.read_csv(REFERENCE / "dropout" / "trial.csv")

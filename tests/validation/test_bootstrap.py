@@ -4,7 +4,7 @@ import pytest
 from helpers import REFERENCE, as_trial, case, draw, indexed, rows_of
 
 import iteval_lab as il
-from iteval_lab.validation.bootstrap import point632
+from iteval_lab.validation.schemes.bootstrap import point632
 
 FOLDER = REFERENCE / "metrics"
 

@@ -3,7 +3,7 @@ import pytest
 from helpers import draw, rows_of
 
 import iteval_lab as il
-from iteval_lab.validation import sites
+from iteval_lab.validation.schemes import sites
 
 
 @pytest.fixture(scope="module")

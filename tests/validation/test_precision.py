@@ -4,7 +4,7 @@ import pytest
 from helpers import assert_same_results, draw, stored_replicates
 
 import iteval_lab as il
-from iteval_lab.validation import precision
+from iteval_lab.validation.schemes import precision
 
 TRIAL, TRUTH = draw("strong", 1000)
 OPTIONS = {"models": il.GLM(), "trial": TRIAL, "cv_repeats": 0}

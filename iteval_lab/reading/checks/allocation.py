@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import chdtrc
 
 from iteval_lab.errors import and_list, listing
-from iteval_lab.irls import independent_columns
 from iteval_lab.reading import words
 from iteval_lab.reading.choices import with_counts
 from iteval_lab.reading.column import MISSING, Column
@@ -15,6 +14,7 @@ from iteval_lab.reading.data import Data, columns_named
 from iteval_lab.reading.log import ALLOCATION, Log
 from iteval_lab.reading.question import Choice, Question
 from iteval_lab.reading.words import fold
+from iteval_lab.solvers.irls import independent_columns
 from iteval_lab.trial import Trial
 
 _LEVEL = 1e-3

@@ -3,7 +3,6 @@
 import numpy as np
 
 from iteval_lab.errors import ItevalError, listing
-from iteval_lab.notes import Note, Severity
 from iteval_lab.reading.arms import Arms
 from iteval_lab.reading.cleaning import entries
 from iteval_lab.reading.column import Column
@@ -12,6 +11,7 @@ from iteval_lab.reading.log import STANDS_APART, Log
 from iteval_lab.reading.outliers import standing_apart
 from iteval_lab.reading.question import Choice
 from iteval_lab.reading.variables import Variables
+from iteval_lab.text.notes import Note, Severity
 from iteval_lab.trial import DOUBTFUL_OUTCOMES
 from iteval_lab.trial.follow_up import CENSORED
 

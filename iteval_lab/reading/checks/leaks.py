@@ -14,11 +14,11 @@ from scipy.optimize import linprog
 from scipy.special import gammaln
 
 from iteval_lab.errors import ItevalError, and_list
-from iteval_lab.irls import independent_columns
 from iteval_lab.options import Options
 from iteval_lab.reading.arms import Arms
 from iteval_lab.reading.groups import NO_GROUP
 from iteval_lab.reading.variables import Variables
+from iteval_lab.solvers.irls import independent_columns
 from iteval_lab.trial.follow_up import EVENT
 
 _LEVEL_FOR_ARM = 1e-3

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from iteval_lab.notes import of_kind
 from iteval_lab.reading.arms import Arms
 from iteval_lab.reading.checks import allocation, apart, covariates, follow_up, leaks, roles
 from iteval_lab.reading.checks.rows import RowCheck
 from iteval_lab.reading.data import Data
 from iteval_lab.reading.log import Log
 from iteval_lab.reading.variables import Variables
+from iteval_lab.text.notes import of_kind
 from iteval_lab.trial import SELECTIVE_LOSS, Trial
 
 

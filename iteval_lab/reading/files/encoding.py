@@ -7,11 +7,11 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from iteval_lab.errors import ItevalError, listing
-from iteval_lab.notes import Note
 from iteval_lab.reading.files.request import Request
 from iteval_lab.reading.log import ENCODING
 from iteval_lab.reading.question import Choice, Question
 from iteval_lab.reading.words import fold
+from iteval_lab.text.notes import Note
 
 SAMPLE_SIZE = 1 << 20  # bytes or characters that are enough to tell how a file is written
 

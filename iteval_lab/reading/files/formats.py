@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from iteval_lab.errors import ItevalError, reason
-from iteval_lab.notes import Note
 from iteval_lab.reading.files.limits import check_limit
 from iteval_lab.reading.files.margins import skip_margins
 from iteval_lab.reading.files.request import Raw, Request
@@ -21,6 +20,7 @@ from iteval_lab.reading.files.text import read_text
 from iteval_lab.reading.files.workbook import read_workbook
 from iteval_lab.reading.log import FILE
 from iteval_lab.reading.words import tidy
+from iteval_lab.text.notes import Note
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from iteval_lab.errors import ItevalError, counted
-from iteval_lab.notes import Note
 from iteval_lab.reading.files.header import Row, find_header, is_blank, is_filled
 from iteval_lab.reading.files.limits import check_limit
 from iteval_lab.reading.files.request import Raw, Request
 from iteval_lab.reading.log import SKIPPED
+from iteval_lab.text.notes import Note
 from iteval_lab.trial import Exclusion
 
 _BATCH_SIZE = 200

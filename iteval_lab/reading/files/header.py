@@ -14,10 +14,10 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from iteval_lab.errors import ItevalError, counted
-from iteval_lab.notes import Note
 from iteval_lab.reading.files.request import Request
 from iteval_lab.reading.log import FILE
 from iteval_lab.reading.words import PATIENT, fold
+from iteval_lab.text.notes import Note
 
 ROWS_SEARCHED = 100
 

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from iteval_lab.errors import listing
-from iteval_lab.notes import Note
 from iteval_lab.reading.files.header import ROWS_SEARCHED, is_filled
 from iteval_lab.reading.files.request import Raw, Request
 from iteval_lab.reading.log import FILE, SKIPPED
 from iteval_lab.reading.words import MISSING, TOTAL, fold, tidy
+from iteval_lab.text.notes import Note
 
 _FEWEST_ROWS = 10  # in fewer, a patient's own words may occur only once
 _ROWS_AT_THE_FOOT = 3

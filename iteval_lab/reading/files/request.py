@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from iteval_lab.errors import ItevalError, unknown
-from iteval_lab.notes import Note
 from iteval_lab.reading.files.limits import check_limit
 from iteval_lab.reading.words import CLUSTER, ENDPOINT, PATIENT, PERIOD, SITE, fold, tidy
+from iteval_lab.text.notes import Note
 from iteval_lab.trial import Exclusion
 
 _MOST_OTHER_COLUMNS = 200

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from iteval_lab.errors import ItevalError, and_list, counted, unknown
-from iteval_lab.notes import Note
 from iteval_lab.reading.files.grid import read_grid
 from iteval_lab.reading.files.header import ROWS_SEARCHED, Row, rank
 from iteval_lab.reading.files.limits import check_limit
@@ -21,6 +20,7 @@ from iteval_lab.reading.files.request import Raw, Request
 from iteval_lab.reading.log import FILE
 from iteval_lab.reading.question import Choice, Question
 from iteval_lab.reading.words import fold
+from iteval_lab.text.notes import Note
 
 
 class _Merged(NamedTuple):

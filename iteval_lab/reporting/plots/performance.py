@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from iteval_lab.errors import ItevalError
-from iteval_lab.measures.register import DECISIONS, LABELS
 from iteval_lab.metrics.ranking import NOT_HELD_OUT
 from iteval_lab.reporting.plots.style import (
     GUIDE,
@@ -25,6 +24,7 @@ from iteval_lab.reporting.plots.style import (
 )
 from iteval_lab.results.result import Result
 from iteval_lab.results.rows import VALIDATIONS
+from iteval_lab.scoring.register import DECISIONS, LABELS
 
 _THRESHOLD = "Benefit needed to treat"
 _RANKED = "Share of patients, highest predicted benefit first"

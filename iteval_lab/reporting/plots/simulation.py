@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from iteval_lab.measures.register import LINE, PAPER_LABELS
 from iteval_lab.reporting.plots.style import GUIDE, Entry, dodge, finish, point_style
 from iteval_lab.results.rows import VALIDATIONS
+from iteval_lab.scoring.register import LINE, PAPER_LABELS
 
 _PANELS_IN_A_ROW = 3
 

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from iteval_lab.inference.estimate import Interval
-from iteval_lab.measures.register import GAINS, LABELS
 from iteval_lab.reporting.plots.style import (
     GUIDE,
     Entry,
@@ -33,7 +32,8 @@ from iteval_lab.reporting.plots.style import (
 )
 from iteval_lab.results import words
 from iteval_lab.results.result import Result
-from iteval_lab.table import p_cell, with_interval
+from iteval_lab.scoring.register import GAINS, LABELS
+from iteval_lab.text.table import p_cell, with_interval
 from iteval_lab.trial import Trial
 
 _THIRDS = ("Least", "Middle", "Most")

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from iteval_lab.errors import ItevalError, unknown
-from iteval_lab.option_types import Location
 from iteval_lab.options import OPTIONS, Option
-from iteval_lab.plain_yaml import parse_yaml
+from iteval_lab.options.option_types import Location
+from iteval_lab.options.plain_yaml import parse_yaml
 
 if TYPE_CHECKING:  # the kernel reads parameters too, and nbformat is slow to import
     from nbformat import NotebookNode

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from iteval_lab.inference.estimate import Estimate
-from iteval_lab.measures.register import C_STATISTICS
+from iteval_lab.scoring.register import C_STATISTICS
 
 
 class Support(IntEnum):

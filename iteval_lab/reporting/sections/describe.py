@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from iteval_lab.arrays.checks import extremes
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.results.result import Result
-from iteval_lab.table import Table, number, short, with_interval
+from iteval_lab.text.table import Table, number, short, with_interval
 from iteval_lab.trial import About, Predictions, Trial, benefit_sign
-from iteval_lab.trial.checks import extremes
 
 _HOW = "Median (quartiles), or number (percentage)."
 _MEASURED = "Each is of the measured values; the patients who lack one are counted in the row below it."

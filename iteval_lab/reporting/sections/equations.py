@@ -4,7 +4,7 @@ import numpy as np
 
 from iteval_lab.models.equation import EquationFit
 from iteval_lab.results.words import too_alike
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 from iteval_lab.trial import Trial
 
 _SCALES = {"logit": "log odds", "identity": "outcome", "cloglog": "log cumulative hazard", "curve": "log hazard"}

@@ -4,7 +4,7 @@ from iteval_lab.errors import and_list
 from iteval_lab.reporting.sections.ist3_tables import MODELS
 from iteval_lab.results.result import Result
 from iteval_lab.results.rows import Row
-from iteval_lab.table import number
+from iteval_lab.text.table import number
 
 _CORRECTED = "bootstrap_632plus"
 

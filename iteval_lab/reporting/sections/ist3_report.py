@@ -12,7 +12,7 @@ from iteval_lab.reporting.sections.html import Html, paragraph, section
 from iteval_lab.reporting.sections.ist3_tables import CRITERION, MODELS, Comparison
 from iteval_lab.reporting.sections.trial_report import TrialReport
 from iteval_lab.results.result import Result
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 from iteval_lab.trial import Trial
 
 

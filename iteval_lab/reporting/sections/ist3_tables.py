@@ -13,12 +13,12 @@ from iteval_lab.datasets.ist3 import fingerprint, is_ist3
 from iteval_lab.errors import and_list
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.inference.replicates import FAILED_REPLICATES
-from iteval_lab.measures.register import C_STATISTICS, DECISIONS, PAPER_LABELS
-from iteval_lab.notes import of_kind
 from iteval_lab.reporting.sections import describe
 from iteval_lab.results.result import Result
 from iteval_lab.results.rows import VALIDATIONS
-from iteval_lab.table import Table, number, with_interval
+from iteval_lab.scoring.register import C_STATISTICS, DECISIONS, PAPER_LABELS
+from iteval_lab.text.notes import of_kind
+from iteval_lab.text.table import Table, number, with_interval
 from iteval_lab.validation.cautions import FLATTERED_C, FLATTERED_SLOPE
 
 MODELS = ("M1", "M2", "M3")

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 from iteval_lab import __version__
 from iteval_lab.errors import and_list, counted
-from iteval_lab.notes import of_kind
 from iteval_lab.reading.log import FOR_METHODS
 from iteval_lab.reporting.sections.html import Html, paragraph
 from iteval_lab.results import words
 from iteval_lab.results.result import Result
 from iteval_lab.results.verdict import how_decided
+from iteval_lab.text.notes import of_kind
 from iteval_lab.trial import Trial
-from iteval_lab.validation.precision import RESAMPLING
+from iteval_lab.validation.schemes.precision import RESAMPLING
 
 _ENOUGH_RESAMPLES = 200
 

@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 from iteval_lab import __version__
 from iteval_lab.reporting import folders
 from iteval_lab.reporting.sections.html import Html, definitions, section
-from iteval_lab.table import Table, frame_to_csv
+from iteval_lab.text.table import Table, frame_to_csv
 
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "pygam", "econml", "scikit-learn", "scikit-misc", "statsmodels")
 _PAPER = "Hoogland, Efthimiou, Nguyen and Debray, Statistics in Medicine 2024, doi 10.1002/sim.10186"

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from iteval_lab.errors import and_list
-from iteval_lab.notes import of_kind
 from iteval_lab.reporting.sections.html import bullets, fold, heading, paragraph
 from iteval_lab.results import sentences
 from iteval_lab.results.result import Result
-from iteval_lab.validation.sites import SMALL_SITES
+from iteval_lab.text.notes import of_kind
+from iteval_lab.validation.schemes.sites import SMALL_SITES
 
 
 def scope(result: Result, description: str) -> str:

@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from iteval_lab.errors import ItevalError
-from iteval_lab.measures.register import C_STATISTICS, LINE
 from iteval_lab.reporting.plots.simulation import draw_errors, draw_values
 from iteval_lab.reporting.sections.conclusions import Support, conclusions
 from iteval_lab.reporting.sections.html import Html, bullets, heading, paragraph, section
@@ -16,6 +15,7 @@ from iteval_lab.reporting.sections.layouts import blank_figure
 from iteval_lab.reporting.sections.page import Page, how_it_was_run
 from iteval_lab.reporting.sections.simulation_tables import error_table, recalibration_table, size_table
 from iteval_lab.reporting.simulation_parameters import SimulationParameters
+from iteval_lab.scoring.register import C_STATISTICS, LINE
 from iteval_lab.simulation import DGM1, Study, run_recalibration, run_study
 from iteval_lab.simulation.runs import REPLICATES_FAILED
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from iteval_lab.datasets import published
-from iteval_lab.measures.register import LINE, PAPER_LABELS
 from iteval_lab.reporting.plots.simulation import validation_name
+from iteval_lab.scoring.register import LINE, PAPER_LABELS
 from iteval_lab.simulation import Study
-from iteval_lab.table import Table, number
+from iteval_lab.text.table import Table, number
 
 _METHODS = {"unadjusted": "Unadjusted", "main": "Updated, main method", "effect_only": "Updated, effect-only method"}
 _CELLS = "In parentheses, the Monte Carlo standard error."

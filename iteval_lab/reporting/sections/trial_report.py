@@ -24,7 +24,7 @@ from iteval_lab.reporting.sections.page import Page, how_it_was_run
 from iteval_lab.results.result import TABLES, Result
 from iteval_lab.results.words import exploratory, too_alike
 from iteval_lab.saving.model_file import model_json
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 
 Part = str | Table | Figure | Axes | layouts.Plot
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from iteval_lab import ItevalWarning
 from iteval_lab.reporting.rendering.document import document
 from iteval_lab.reporting.rendering.word import write_word
-from iteval_lab.table import Table
+from iteval_lab.text.table import Table
 
 GROUPED = pd.DataFrame(
     [[1, 2, 3, 4], [5, 6, 7, 8], [9, 10, 11, 12], [13, 14, 15, 16]],

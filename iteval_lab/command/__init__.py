@@ -1,0 +1,1 @@
+"""The command `iteval-lab`, and the study folder that it makes."""

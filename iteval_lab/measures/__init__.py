@@ -1,1 +1,0 @@
-"""What is measured on one model in one set of patients, and under which names."""

@@ -1,0 +1,1 @@
+"""The one regression solver and the one Cox fit; and how loops are compiled."""

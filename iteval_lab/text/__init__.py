@@ -1,0 +1,1 @@
+"""What the package says things with: notes, and formatted tables."""

@@ -1,0 +1,1 @@
+"""Fitting the models, and the references that some measures lean on."""
