@@ -9,7 +9,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Collection, Iterable
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, TypeVar
 
 BY_RECODE = "with recode, as in {COLUMN: {OLD: NEW}}"
 

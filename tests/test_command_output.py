@@ -60,7 +60,9 @@ def test_a_mistake_gets_one_message(command, arguments, message):
 
 
 def test_start_up_loads_no_heavy_library():
-    code = "import sys, iteval_lab.command.cli; assert 'numpy' not in sys.modules;"
+    code = (
+        "import sys, iteval_lab.command.cli; assert 'numpy' not in sys.modules;"
         " from iteval_lab import *; print(*sys.modules)"
+    )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "numba" in loaded and {"econml", "pygam", "sklearn", "statsmodels", "matplotlib"}.isdisjoint(loaded)

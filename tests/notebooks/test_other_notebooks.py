@@ -27,4 +27,4 @@ def test_notebooks_store_no_outputs():
         for path in ROOT.glob("notebooks/**/[!.]*.ipynb")
         if ".ipynb_checkpoints" not in path.parts
     ]
-    assert len(notebooks) == 8 and not any(cell.get("outputs") for notebook in notebooks for cell in notebook.cells)
+    assert len(notebooks) == 9 and not any(cell.get("outputs") for notebook in notebooks for cell in notebook.cells)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -25,12 +26,39 @@ from iteval_lab.validation.records.record import Record, collect
 from iteval_lab.validation.schemes.precision import BATCH, largest_error, resamples_wanted, where_it_stopped
 from iteval_lab.validation.schemes.scheme import Performance
 
+_STREAM = 0  # keeps these random numbers apart from those of other schemes with the same seed
 _SUBSAMPLES_IF_GIVEN = 200  # given resamples are often few, so less noise averages out
 _NORMAL_DRAWS = ndtri((np.arange(200) + 0.5) / 200)
 _HELD_AT_NULL = Note(
     "Held at its null value: out of bag the model did no better than chance, and the formula goes no further.",
     kind="held at null",
 )
+
+
+class Seeds(NamedTuple):
+    """The seeds of one resample: of the models' fits, of the references' fits, and of rank matching."""
+
+    model: int
+    reference: int
+    matching: int
+
+
+def resample_seeds(seed: int, number: int) -> Seeds:
+    """Give the seeds that `validate` uses in one bootstrap resample, so that you can compute it again yourself.
+
+    Args:
+        seed: The seed of `validate`.
+        number: The resample's position, from 0.
+
+    Returns:
+        The seeds `model` and `reference`, each for a `fit`; and `matching`, for `cben_delta` and `cben_y0`.
+
+    Example:
+        >>> resample_seeds(1, 0).matching == resample_seeds(1, 1).matching
+        False
+    """
+    _, seeds = stream(seed, _STREAM, number)
+    return Seeds(*seeds)
 
 
 @dataclass(frozen=True)
@@ -55,7 +83,8 @@ class Bootstrap:
         """The in-bag, original-sample and out-of-bag measures of every model."""
         development = self.development
         trial = development.trial
-        rng, (model_seed, reference_seed, matching_seed) = stream(development.seed, 0, replicate)
+        rng, _ = stream(development.seed, _STREAM, replicate)
+        seeds = resample_seeds(development.seed, replicate)
         if self.resamples is None:
             drawn = trial.design.resample(rng)
             n_subsamples = FEW_SUBSAMPLES
@@ -71,18 +100,18 @@ class Bootstrap:
         in_bag = {}
         original = {}
         predictions = {}
-        for refit in development.refits(bag, rest, model_seed):
+        for refit in development.refits(bag, rest, seeds.model):
             name = refit.name
             for_everyone = attempt(_joined, refit.fitted, refit.predictions, positions)
-            in_bag[name] = Case(bag, refit.fitted, matching_seed, n_subsamples)
-            original[name] = Case(trial, for_everyone, matching_seed, n_subsamples, reference=self.references[name])
+            in_bag[name] = Case(bag, refit.fitted, seeds.matching, n_subsamples)
+            original[name] = Case(trial, for_everyone, seeds.matching, n_subsamples, reference=self.references[name])
             predictions[name] = refit.predictions
         del refit  # frees the last fit, before the references are fitted
         out_of_bag = development.papers_reference.judge(
             predictions,
             rest,
-            fit_seed=reference_seed,
-            matching_seed=matching_seed,
+            fit_seed=seeds.reference,
+            matching_seed=seeds.matching,
             n_subsamples=n_subsamples,
             threshold=development.threshold,
         )
