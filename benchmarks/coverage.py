@@ -11,6 +11,7 @@ import pandas as pd
 from benchmarks.coverage_runs import COLUMNS, TRIALS_PER_MODEL, Cell, CrossValidated, External
 from benchmarks.populations import Population
 from iteval_lab.running.runner import Runner
+from iteval_lab.scoring.register import LABELS
 from iteval_lab.text.table import Table
 
 CELLS = [
@@ -37,6 +38,7 @@ CELLS = [
     Cell(Population("common", "absent", "clusters"), 1000, ("GLM",)),
     Cell(Population("common", "strong", "clusters"), 1000, ("GLM",)),
 ]
+_DIFFERENCE = "difference in "
 _LOWEST_WANTED = {"cross-validated": 0.91, "external": 0.92}
 
 
@@ -61,16 +63,23 @@ def bias(runs: pd.DataFrame) -> Table:
     return Table("Bias of external mbcb", ["Outcome, effect, patients, models", "Model", "Bias"], rows, synthetic=True)
 
 
+def label(measure: str) -> str:
+    """A row's label: the measure as reports call it."""
+    if measure.startswith(_DIFFERENCE):
+        return f"Between models: {LABELS[measure.removeprefix(_DIFFERENCE)]}"
+    return LABELS.get(measure, measure.capitalize())
+
+
 def coverage(runs: pd.DataFrame) -> Table:
     """Each interval's coverage over all cells, and in its worst."""
     runs = runs.dropna(subset=["lower", "truth"])
-    measures = runs.measure.where(~runs.model.str.contains(" - "), "difference in " + runs.measure)
+    measures = runs.measure.where(~runs.model.str.contains(" - "), _DIFFERENCE + runs.measure)
     covers = (runs.lower <= runs.truth + 1e-12) & (runs.truth - 1e-12 <= runs.upper)
     by_cell = covers.groupby([measures, runs.scheme, runs.cell], sort=False).agg(["mean", "size"]).sort_index()
     rows = []
     shortfalls = []
     for measure in sorted(measures.unique(), key=lambda name: name.startswith("difference")):
-        row = [measure]
+        row = [label(measure)]
         for scheme, wanted in _LOWEST_WANTED.items():
             if (measure, scheme) not in by_cell.index:
                 row += ["", ""]
@@ -83,7 +92,7 @@ def coverage(runs: pd.DataFrame) -> Table:
             ]
         rows.append(row)
     note = f"Below 91% (CV) or 92% (external) by over two Monte Carlo errors: {'; '.join(shortfalls) or 'none'}."
-    header = ["", "CV", "lowest cell", "External", "lowest cell"]
+    header = ["", "CV", "CV, worst setting", "External", "External, worst setting"]
     return Table("Coverage of 95% intervals", header, rows, [note], synthetic=True)
 
 

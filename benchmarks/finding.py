@@ -10,10 +10,11 @@ import pandas as pd
 
 from benchmarks.finding_runs import QUICKER_TEMPLATE, TEMPLATE, Cell
 from benchmarks.hard_populations import Lossy, Sparse
-from benchmarks.populations import Population
+from benchmarks.populations import COLUMNS, Population
 from iteval_lab.running.runner import Runner
 from iteval_lab.text.table import Table
 
+SETTING = (*COLUMNS, "Patients", "Models")
 GLM = ("GLM",)
 STRONG = Population("common", "strong")
 SOME_ARE_HARMED = [
@@ -68,8 +69,8 @@ NO_VARIATION = [
 ]
 SECTIONS = {
     "The effect varies, and some are harmed": SOME_ARE_HARMED,
-    "The effect varies, but 'helps' is false": NOBODY_IS_HARMED,
-    "The effect does not vary, so both are false": NO_VARIATION,
+    "The effect varies, but no rule can help": NOBODY_IS_HARMED,
+    "The effect does not vary": NO_VARIATION,
 }
 CELLS = [cell for cells in SECTIONS.values() for cell in cells]
 Runs = Mapping[Cell, pd.DataFrame]
@@ -82,17 +83,12 @@ def run(cells: list[Cell], n_trials: int) -> Runs:
     return {cell: pd.DataFrame(trials) for cell, trials in zip(cells, pieces, strict=True)}
 
 
-def label(cell: Cell) -> str:
-    """The outcome, effect, design and size, and the models unless they are the template's."""
-    population = cell.population
-    if population is None:
-        return "the stand-in for IST-3, 3,035"
-    parts = [population.name, f"{cell.n:,}"]
-    if cell.model_names == QUICKER_TEMPLATE:
-        return f"{', '.join(parts)}; 100 trees"
-    if cell.model_names != TEMPLATE:
-        return f"{', '.join(parts)}; {' and '.join(cell.model_names)}"
-    return ", ".join(parts)
+def label(cell: Cell) -> list[str]:
+    """Its cells under `SETTING`."""
+    models = {TEMPLATE: "four", QUICKER_TEMPLATE: "four, 100 trees"}.get(cell.model_names)
+    if cell.population is None:
+        return ["the stand-in for IST-3", "varies", "simple", "3,035", models]
+    return [*cell.population.in_words, f"{cell.n:,}", models or " and ".join(cell.model_names)]
 
 
 def _share(words: pd.Series | None, *wanted: str) -> str:
@@ -108,8 +104,8 @@ def findings(runs: Runs) -> Table:
             rules = [runs[cell].get(column) for column in ("word", "external")]
             helps = [_share(words, "helps") for words in rules]
             varies = [_share(words, "helps", "varies") for words in rules]
-            rows.append([label(cell), *helps, *varies])
-    header = ["Outcome, effect, design, patients; models", "Helps: CV", "external", "Varies or helps: CV", "external"]
+            rows.append([*label(cell), *helps, *varies])
+    header = [*SETTING, "Helps, CV", "Helps, external", "Varies or helps, CV", "Varies or helps, external"]
     words = pd.concat([trials.word for trials in runs.values()])
     note = f"{(words == 'untested').sum()} of {len(words):,} cross-validated trials got no verdict."
     return Table("What is said", header, rows, [note], synthetic=True)
@@ -119,11 +115,11 @@ def coverage(runs: Runs) -> Table:
     """How often the cross-validated intervals of the average, or of the only model, hold the truth."""
     measures = ["benefit_slope", "gain_vs_treat_all", "gain_vs_treat_none"]
     rows = [
-        [label(cell), *(f"{trials[measure].astype(float).mean():.1%}" for measure in measures)]
+        [*label(cell), *(f"{trials[measure].astype(float).mean():.1%}" for measure in measures)]
         for cell, trials in runs.items()
         if cell.population is not None
     ]
-    header = ["Outcome, effect, design, patients; models", "Slope", "Gain over treating all", "over treating none"]
+    header = [*SETTING, "Slope", "Gain over treating all", "Gain over treating no one"]
     return Table("Coverage of 95% intervals", header, rows, synthetic=True)
 
 
@@ -154,13 +150,14 @@ def lower_limits(runs: Runs) -> Table:
     for (power, just_passed), found in pd.concat(findings).groupby(["power", "just passed"]):
         rows.append(
             [
-                f"{power}; {'only just passed' if just_passed else 'passed clearly'}",
+                power,
+                "only just passed" if just_passed else "passed clearly",
                 f"{len(found):,}",
                 f"{found['lower limits hold'].astype(float).mean():.1%}",
                 f"{(found.gain / found['true gain'].clip(lower=1e-9)).median():.2f}",
             ]
         )
-    header = ["Power; the test", "Findings", "Both limits hold for the final model", "Estimate over truth, median"]
+    header = ["Power", "The gains", "Findings", "Both limits hold for the final model", "Estimate over truth, median"]
     return Table("The gains behind 'helps'", header, rows, synthetic=True)
 
 
@@ -172,14 +169,14 @@ def seeds(runs: Runs) -> Table:
             differ = trials.word != trials["second word"]
             rows.append(
                 [
-                    label(cell),
+                    *label(cell),
                     f"{differ.mean():.1%}",
                     f"{trials.borderline[differ].sum()} of {differ.sum()}",
                     f"{trials.borderline.mean():.1%}",
                     f"{trials.repeats.mean():.1f}",
                 ]
             )
-    header = ["", "Findings differ", "Of those, called borderline", "Called borderline", "Mean repeats"]
+    header = [*SETTING, "Findings differ", "Of those, called borderline", "Called borderline", "Mean repeats"]
     return Table("Two seeds on the same trial", header, rows, synthetic=True)
 
 

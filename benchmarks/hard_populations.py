@@ -7,10 +7,29 @@ import pandas as pd
 from scipy import special
 
 import iteval_lab as il
-from benchmarks.populations import EFFECTS, SYNTHETIC, exponential_time, restricted_mean
+from benchmarks.populations import (
+    DESIGNS_IN_WORDS,
+    EFFECTS,
+    EFFECTS_IN_WORDS,
+    OUTCOMES_IN_WORDS,
+    SYNTHETIC,
+    exponential_time,
+    restricted_mean,
+)
 
 _N_CLUSTERS = 40
 _N_SITES = 8
+_CATEGORIES = {
+    "ten flags": "ten rare yes/no covariates",
+    "eight flags": "eight yes/no covariates",
+    "20 levels": "a covariate with 20 categories",
+}
+_RISKS = {
+    "flat": "constant, and nothing is prognostic",
+    "one difference": "one risk difference",
+    "one odds ratio": "one odds ratio",
+    "modified": "the odds ratio varies",
+}
 
 
 @dataclass(frozen=True)
@@ -39,6 +58,14 @@ class Sparse:
         parts = [f"{self.control:.0%} and {self.treated:.0%}", self.categories]
         parts += [part for part in (self.risk, self.design) if part not in ("flat", "simple")]
         return ", ".join(parts)
+
+    @property
+    def in_words(self) -> list[str]:
+        """Its cells under `COLUMNS`."""
+        design = _CATEGORIES[self.categories]
+        if self.design != "simple":
+            design += f"; {DESIGNS_IN_WORDS[self.design]}"
+        return [f"event in {self.control:.0%}, or {self.treated:.0%} if treated", _RISKS[self.risk], design]
 
     def _covariates(self, n: int, rng: np.random.Generator) -> pd.DataFrame:
         covariates = pd.DataFrame(rng.standard_normal((n, 3)), columns=["x1", "x2", "x3"])
@@ -108,6 +135,12 @@ class Lossy:
     def name(self) -> str:
         """The population in a few words."""
         return f"common, {self.effect}, {self.design} by prognosis, {self.n_covariates} covariates"
+
+    @property
+    def in_words(self) -> list[str]:
+        """Its cells under `COLUMNS`."""
+        design = f"{DESIGNS_IN_WORDS[self.design]}, weighted by {self.n_covariates} covariates"
+        return [OUTCOMES_IN_WORDS["common"], EFFECTS_IN_WORDS[self.effect], design]
 
     def __call__(self, n: int, rng: np.random.Generator) -> tuple[il.Trial, il.Predictions]:
         """A trial and its truth."""

@@ -21,6 +21,7 @@ from iteval_lab.text.table import Table
 from iteval_lab.trial import SELECTIVE_LOSS, caution_on_dropped
 
 KINDS = ("binary", "continuous", "censored")
+_HANDLING = {"full data": "none: nothing is missing", "keep": "kept", "drop": "dropped"}
 _LOSS_RATE = 0.12  # of all but frail treated patients, over the time to the horizon
 
 
@@ -108,14 +109,15 @@ def false_findings(n_trials: int, folder: Path) -> Table:
         name = f"{kind}, {design}, {speed} times"
         study = partial(_false_finding, kind=kind, n=2000, speed=speed, design=design)
         shares = simulate(name, partial(study, with_options=True), n_trials, folder / "options").mean()
-        row = [name, *_percentages(shares[["finding", "plain", "adjusted"]])]
+        row = [kind, design, f"{speed} times as fast", *_percentages(shares[["finding", "plain", "adjusted"]])]
         if design == "simple":
             shares = simulate(name, partial(study, with_options=False), n_trials, folder / "defaults").mean()
             row += _percentages(shares[["finding", "plain"]])
         else:
             row += ["", ""]
         rows.append(row)
-    header = ["Outcome, design, speed of leaving", "False finding", "Effect covered", "Adjusted effect covered"]
+    header = ["Outcome", "Design", "Frail treated patients leave"]
+    header += ["False finding", "Effect covered", "Adjusted effect covered"]
     header += ["Defaults: false finding", "Defaults: effect covered"]
     return Table(f"No effect and selective loss, in {n_trials:,} trials a row", header, rows, synthetic=True)
 
@@ -130,12 +132,19 @@ def cautions(n_trials: int, folder: Path) -> Table:
     rows = []
     for kind, loss in (("binary", "dropped"), ("censored", "censored")):
         for n, design in ((300, "simple"), (1000, "simple"), (2000, "clusters")):
-            row = [f"{loss}, {design}, {n:,} patients"]
+            name = f"{loss}, {design}, {n:,} patients"
+            row = [loss, design, f"{n:,}"]
             for speed in (1, 4):
                 study = partial(_caution, kind=kind, n=n, speed=speed, design=design)
-                row += _percentages(simulate(f"caution: {row[0]}, {speed}", study, n_trials, folder).mean())
+                row += _percentages(simulate(f"caution: {name}, {speed}", study, n_trials, folder).mean())
             rows.append(row)
-    header = ["", "Loss is random", "Frail treated patients leave four times as fast"]
+    header = [
+        "Those who leave are",
+        "Design",
+        "Patients",
+        "Loss is random",
+        "Frail treated patients leave four times as fast",
+    ]
     return Table(f"Trials with a caution, of {n_trials:,} a cell", header, rows, synthetic=True)
 
 
@@ -167,9 +176,10 @@ def power(n_trials: int, folder: Path) -> Table:
     for interaction, handling in ((0.45, "full data"), (0.45, "keep"), (0.45, "drop"), (0, "keep")):
         study = partial(_found_with_gaps, interaction=interaction, handling=handling)
         shares = simulate(f"power: {interaction}", study, n_trials, folder / handling).mean()
-        rows.append([f"{handling}, interaction of {interaction}", *_percentages(shares[["varies", "helps"]])])
+        effect = "varies" if interaction else "none"
+        rows.append([effect, _HANDLING[handling], *_percentages(shares[["varies", "helps"]])])
     title = f"10% missing in each of eight covariates, in {n_trials:,} trials a row"
-    return Table(title, ["", "varies or helps", "helps"], rows, synthetic=True)
+    return Table(title, ["Effect", "Incomplete rows", "Varies or helps", "Helps"], rows, synthetic=True)
 
 
 def _timed_trials(n: int) -> dict[str, tuple[Callable[[], il.Trial], Callable[[], il.Trial]]]:

@@ -13,6 +13,8 @@ import pandas as pd
 import iteval_lab as il
 from benchmarks.cells import simulate
 from benchmarks.populations import SYNTHETIC, Population
+from iteval_lab.results.rows import VALIDATIONS
+from iteval_lab.scoring.register import LABELS
 from iteval_lab.text.table import Table
 from iteval_lab.validation.evidence.importance import exchanged_values, importance, pool_importance
 from iteval_lab.validation.fitting.development import Development
@@ -60,9 +62,15 @@ def importance_table(n_trials: int) -> Table:
         rows.append([heading])
         for correlation, twin in ((0, "number"), (0.7, "number"), (0.97, "number"), (0.97, "categories")):
             name = f"{twin}, correlation {correlation}"
+            label = f"{'a number' if twin == 'number' else 'in categories'}, correlated at {correlation}"
             study = partial(correlated, correlation=correlation, twin=twin, modifier=modifier)
             shares = simulate(f"{heading}: {name}", study, n_trials, FOLDER).mean()
-            rows.append([name, *(f"{share:.1%}" for share in shares)])
+            rows.append(
+                [
+                    label,
+                    *(f"{share:.1%}" for share in shares),
+                ]
+            )
     header = ["The noise is", "Its interval is above 0", "The modifier's is", "The modifier comes first"]
     return Table(f"Importance, in {n_trials} trials a row", header, rows, synthetic=True)
 
@@ -72,10 +80,10 @@ def useless_table(n_trials: int) -> Table:
     means = simulate("useless", useless, n_trials, FOLDER).mean()
     measures = ["cben_delta", "cben_ppte", "cben_y0", "mbcb", "calibration_slope"]
     rows = [
-        [validation, *(f"{means[f'{validation} {measure}']:.2f}" for measure in measures)]
+        [VALIDATIONS[validation], *(f"{means[f'{validation} {measure}']:.2f}" for measure in measures)]
         for validation in ("optimism_corrected", "bootstrap_632plus", "cross_validated")
     ]
-    return Table(f"No effect: means over {n_trials} trials", ["", *measures], rows, synthetic=True)
+    return Table(f"No effect: means over {n_trials} trials", ["", *map(LABELS.get, measures)], rows, synthetic=True)
 
 
 if __name__ == "__main__":

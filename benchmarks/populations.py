@@ -22,6 +22,38 @@ EFFECTS = {
     "minority": lambda x: -0.5 + 1.5 * (x > 1.036),  # 15% are harmed
 }
 INTERCEPTS = {"common": -1, "rare": -3, "skewed": 5, "normal": 5}
+
+# For the rows of tables. A population's short `name` gives its seeds, so that stays as it is.
+COLUMNS = ("Outcome", "Effect", "Design")
+OUTCOMES_IN_WORDS = {
+    "common": "event in 30%",
+    "rare": "event in 7%",
+    "normal": "continuous",
+    "skewed": "continuous, skewed",
+}
+EFFECTS_IN_WORDS = {
+    "absent": "none",
+    "constant": "constant",
+    "half": "helps half, harms nobody",
+    "strong": "varies strongly",
+    "moderate": "varies moderately",
+    "weak": "varies weakly",
+    "U-shaped": "U-shaped",
+    "minority": "harms 15%",
+}
+DESIGNS_IN_WORDS = {
+    "simple": "simple",
+    "lognormal": "a skewed covariate",
+    "strata": "unequal allocation",
+    "clusters": "40 clusters",
+    "unequal clusters": "40 unequal clusters",
+    "sites": "8 sites that differ",
+    "censored": "censored",
+    "restricted mean": "censored, restricted mean",
+    "competing": "a competing event",
+    "lethal": "each prevented event becomes a competing one",
+    "missing outcomes": "missing outcomes",
+}
 SYNTHETIC = About("Simulated trial", synthetic=True)
 
 N_CLUSTERS = 40
@@ -57,6 +89,11 @@ class Population:
     def name(self) -> str:
         """The population in a few words."""
         return ", ".join(part for part in (self.outcome, self.effect, self.design) if part != "simple")
+
+    @property
+    def in_words(self) -> list[str]:
+        """Its cells under `COLUMNS`."""
+        return [OUTCOMES_IN_WORDS[self.outcome], EFFECTS_IN_WORDS[self.effect], DESIGNS_IN_WORDS[self.design]]
 
     @property
     def is_continuous(self) -> bool:

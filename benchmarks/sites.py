@@ -3,26 +3,19 @@
 Each of eight sites is judged by a `GLM()` developed on the others. The truth is that of those models in new sites.
 """
 
-import math
 import sys
 import warnings
 import zlib
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import stdtrit
-from statsmodels.stats.meta_analysis import combine_effects
 
 import iteval_lab as il
 from benchmarks.finding_runs import evidence_alone, held_out_case, true_values
 from benchmarks.populations import N_SITES, Population
-from iteval_lab.inference.estimate import Z95, Estimate, Interval
-from iteval_lab.inference.folds import CORRELATED
-from iteval_lab.inference.sites import PooledSites
-from iteval_lab.scoring.register import GAINS, Key
+from iteval_lab.scoring.register import GAINS, LABELS, Key
 from iteval_lab.text.table import Table
 from iteval_lab.validation.fitting.development import Development
-from iteval_lab.validation.records.intervals import rows_of
 from iteval_lab.validation.schemes.sites import VALIDATION, Sites
 
 MEASURES = (*GAINS, "benefit_slope")
@@ -35,18 +28,6 @@ POPULATIONS = [
 _PATIENTS_PER_SITE = 300
 _PATIENTS_PER_NEW_SITE = 1000
 _SETS_OF_NEW_SITES = 10
-
-
-def _release_2(sites: Sequence[Estimate], correlated: bool) -> PooledSites:
-    """Inverse-variance weights for every measure, and a prediction interval from one estimate of the spread."""
-    k = len(sites)
-    values = np.array([site.value for site in sites])
-    pooled = combine_effects(values, np.array([site.se**2 for site in sites]), method_re="iterated")
-    variance = pooled.sd_eff_w_re**2 + correlated * (CORRELATED - 1) * pooled.sd_eff_w_fe**2
-    for_mean = max(Z95 * math.sqrt(variance), stdtrit(k - 1, 0.975) * pooled.sd_eff_w_re_hksj)
-    for_new_site = max(for_mean, stdtrit(k - 2, 0.975) * math.sqrt(max(pooled.tau2, 0) + variance))
-    mean = pooled.mean_effect_re
-    return PooledSites(*(Interval(mean, mean - half, mean + half) for half in (for_mean, for_new_site)))
 
 
 def _in_new_sites(
@@ -70,24 +51,19 @@ def _one_trial(population: Population, rng: np.random.Generator) -> list[list[fl
     trial = il.Trial(drawn.y, drawn.treatment, drawn.covariates, outcome_is="bad", site=codes)
     fits = [il.GLM().fit(trial.take(np.flatnonzero(codes != code))) for code in range(N_SITES)]
     records = []
-    site_rows = []
     for code, fit in enumerate(fits):
         site = trial.take(np.flatnonzero(codes == code))
         case = held_out_case(site, fit.predict(site.covariates))
         records.append(evidence_alone(VALIDATION, {"GLM": case}, with_competing=False))
-        site_rows += rows_of(records[-1], site)
     scheme = Sites(Development({"GLM": il.GLM()}, trial), trial.design.sites)
     pooled = {row.key: row.interval for row in scheme.performance(records).rows}
 
     results = []
     for measure, true in _in_new_sites(population, fits, rng).items():
-        then = _release_2([row.wald for row in site_rows if row.measure == measure], correlated=measure not in GAINS)
-        means = (then.mean, pooled[Key("GLM", VALIDATION, measure)])
-        predictions = (then.new_site, pooled[Key("GLM", "new_site", measure)])
-        results.append(
-            [interval.lower <= true.mean() <= interval.upper for interval in means]
-            + [np.mean((interval.lower <= true) & (true <= interval.upper)) for interval in predictions]
-        )
+        mean = pooled[Key("GLM", VALIDATION, measure)]
+        new_site = pooled[Key("GLM", "new_site", measure)]
+        in_new_sites = (new_site.lower <= true) & (true <= new_site.upper)
+        results.append([mean.lower <= true.mean() <= mean.upper, in_new_sites.mean()])
     return results
 
 
@@ -95,14 +71,14 @@ def table(n_trials: int) -> Table:
     """A row for each population and measure."""
     rows = []
     for population in POPULATIONS:
-        label = (
-            f"{population.outcome}, {population.effect}, sites {'differ' if population.design == 'sites' else 'alike'}"
-        )
-        rng = np.random.default_rng(zlib.crc32(label.encode()))
+        sites = "sites differ" if population.design == "sites" else "sites alike"
+        rng = np.random.default_rng(zlib.crc32(f"{population.outcome}, {population.effect}, {sites}".encode()))
         shares = np.mean([_one_trial(population, rng) for _ in range(n_trials)], axis=0)
-        rows.append([label])
-        rows += [[measure, *(f"{share:.1%}" for share in row)] for measure, row in zip(MEASURES, shares, strict=True)]
-    header = ["", "Mean: 0.1.0", "now", "A new site: 0.1.0", "now"]
+        outcome, effect, _ = population.in_words
+        rows.append([f"{outcome.capitalize()}; the effect {effect}; {sites}"])
+        for measure, row in zip(MEASURES, shares, strict=True):
+            rows.append([LABELS[measure], *(f"{share:.1%}" for share in row)])
+    header = ["", "The mean over sites", "A new site"]
     return Table(f"Coverage over eight sites of 300, in {n_trials} trials a row", header, rows, synthetic=True)
 
 

@@ -10,7 +10,7 @@ import zlib
 import numpy as np
 
 from benchmarks.finding_runs import held_out_case
-from benchmarks.populations import Population
+from benchmarks.populations import COLUMNS, Population
 from iteval_lab.text.table import Table
 
 CELLS = [
@@ -41,11 +41,10 @@ def table(n_trials: int) -> Table:
     """A row for each population."""
     rows = []
     for population, n in CELLS:
-        label = f"{population.outcome}, {population.effect}, {population.design}, {n:,}".replace(", simple", "")
-        rng = np.random.default_rng(zlib.crc32(label.encode()))
+        rng = np.random.default_rng(zlib.crc32(f"{population.name}, {n:,}".encode()))
         shares = np.mean([_one_trial(population, n, rng) for _ in range(n_trials)], axis=0)
-        rows.append([label, *(f"{share:.1%}" for share in shares)])
-    header = ["Outcome, effect, design, patients", "Interval holds 1", "Power: AUTOC", "Qini", "Slope"]
+        rows.append([*population.in_words, f"{n:,}", *(f"{share:.1%}" for share in shares)])
+    header = [*COLUMNS, "Patients", "Slope's interval holds 1", "Power of AUTOC", "of Qini", "of the slope"]
     return Table(f"The true risks in {n_trials:,} new trials a row", header, rows, synthetic=True)
 
 

@@ -92,9 +92,9 @@ class _Replicate(NamedTuple):
 def _replicates() -> list[list[str]]:
     """R's replicate takes minutes, so it runs once, between two timings of ours."""
     replicates = [
-        _Replicate("M1, M2", GAMS, n_boot=20),
-        _Replicate("M1, M2, compiled M3", GAMS | {"M3": COMPILED}, n_boot=8),
-        _Replicate("M1, M2, EconML's M3", GAMS | {"M3": il.CausalForest(2000)}, n_boot=1),
+        _Replicate("the two spline models", GAMS, n_boot=20),
+        _Replicate("the three models, compiled forest", GAMS | {"M3": COMPILED}, n_boot=8),
+        _Replicate("the three models, EconML's forest", GAMS | {"M3": il.CausalForest(2000)}, n_boot=1),
     ]
     before = [replicate_seconds(replicate.models, replicate.n_boot) for replicate in replicates]
     r_seconds = in_r("replicate")
@@ -122,12 +122,15 @@ def peers() -> Table:
     g0 = fits.m2_g0.to_numpy()
     g1 = fits.m2_g1.to_numpy()
     pieces = {
-        "mbcb": ("mbcb, against iteval", lambda: metrics.mbcb(g0, g1)),
-        "cben_delta": ("cben_delta, 1000 subsamples, against iteval", lambda: metrics.cben_delta(y, arm, g1 - g0)),
-        "cben_y0": ("cben_y0, 1000 subsamples, against iteval", lambda: metrics.cben_y0(y, arm, g0, g1)),
+        "mbcb": ("Model-based c-for-benefit, against iteval", lambda: metrics.mbcb(g0, g1)),
+        "cben_delta": ("C-for-benefit, 1000 subsamples, against iteval", lambda: metrics.cben_delta(y, arm, g1 - g0)),
+        "cben_y0": (
+            "C-for-benefit matched on risk, 1000 subsamples, against iteval",
+            lambda: metrics.cben_y0(y, arm, g0, g1),
+        ),
         "matching": ("Mahalanobis matching, against MatchIt", lambda: metrics.match_pairs(arm, trial.matrix)),
-        "m2": ("M2 fit and fitted values, against mgcv", lambda: il.GAM().fit(trial, 0)),
-        "forest": ("Compiled M3 fit and fitted values, against grf", lambda: COMPILED.fit(trial, 0)),
+        "m2": ("Fitting the spline model, against mgcv", lambda: il.GAM().fit(trial, 0)),
+        "forest": ("Fitting the compiled forest, against grf", lambda: COMPILED.fit(trial, 0)),
     }
     with_r = in_r("matching") is not None
     rows = [[label, *_beside_r(key, work, with_r=with_r)] for key, (label, work) in pieces.items()]
@@ -149,20 +152,20 @@ def _workloads(copies: int) -> dict[str, Work]:
     risks = (y, arm, fitted.g0, fitted.g1)
     risk_in_arm = np.where(arm, fitted.g1, fitted.g0)
     return {
-        "mbcb": lambda: metrics.mbcb(fitted.g0, fitted.g1),
-        "cben_delta": lambda: metrics.cben_delta(y, arm, fitted.effect),
-        "cben_y0": lambda: metrics.cben_y0(*risks),
-        "cben_ppte, with matching": lambda: metrics.cben_ppte(*risks, x),
-        "calibration": lambda: metrics.calibration(*risks),
-        "decision_benefit": lambda: metrics.decision_benefit(y, arm, fitted.effect, outcome_is="bad"),
-        "risk_c": lambda: metrics.risk_c(y, risk_in_arm),
-        "autoc and qini": lambda: metrics.autoc(*risks, outcome_is="bad"),
-        "e_for_benefit": lambda: metrics.e_for_benefit(*risks, x, outcome_is="bad"),
+        "Model-based c-for-benefit": lambda: metrics.mbcb(fitted.g0, fitted.g1),
+        "C-for-benefit": lambda: metrics.cben_delta(y, arm, fitted.effect),
+        "C-for-benefit matched on risk": lambda: metrics.cben_y0(*risks),
+        "C-for-benefit matched on covariates, with matching": lambda: metrics.cben_ppte(*risks, x),
+        "Calibration line": lambda: metrics.calibration(*risks),
+        "Decision benefit": lambda: metrics.decision_benefit(y, arm, fitted.effect, outcome_is="bad"),
+        "Risk c-statistic": lambda: metrics.risk_c(y, risk_in_arm),
+        "AUTOC and Qini": lambda: metrics.autoc(*risks, outcome_is="bad"),
+        "E-for-benefit": lambda: metrics.e_for_benefit(*risks, x, outcome_is="bad"),
         "GLM": lambda: il.GLM().fit(trial, 0),
-        "M1": lambda: GAMS["M1"].fit(trial, 0),
-        "M2": lambda: GAMS["M2"].fit(trial, 0),
-        "Compiled M3, 500 trees": lambda: il.CausalForest(500, "compiled").fit(trial, 0),
-        "EconML's M3, 100 trees": lambda: il.CausalForest(100).fit(trial, 0),
+        "Spline model, one odds ratio": lambda: GAMS["M1"].fit(trial, 0),
+        "Spline model": lambda: GAMS["M2"].fit(trial, 0),
+        "Compiled forest, 500 trees": lambda: il.CausalForest(500, "compiled").fit(trial, 0),
+        "EconML's forest, 100 trees": lambda: il.CausalForest(100).fit(trial, 0),
     }
 
 
@@ -202,9 +205,9 @@ def limits() -> Table:
 
     g0, g1 = np.random.default_rng(0).random((2, 1_000_000))
     rows = [
-        ["mbcb, a million patients", shown(timer(lambda: metrics.mbcb(g0, g1))())],
+        ["Model-based c-for-benefit, a million patients", shown(timer(lambda: metrics.mbcb(g0, g1))())],
         ["Matching 100,000 patients, whole process", whole_process(_LARGE_MATCHING)],
-        ["Compiled M3 on 40,000 patients, whole process", whole_process(_LARGE_FOREST)],
+        ["Compiled forest on 40,000 patients, whole process", whole_process(_LARGE_FOREST)],
         ["The check for repeats: a million rows, 10 covariates", shown(timer(_look_for_repeats())())],
         ["iteval-lab --help", start(str(Path(sys.executable).with_name("iteval-lab")), "--help")],
         ["import iteval_lab", start(sys.executable, "-c", "import iteval_lab")],
@@ -217,7 +220,7 @@ def designs() -> Table:
     """What censoring costs: the same patients and model, with 30% censored and with none."""
     simple, _ = Population("common", "strong", "simple")(3000, np.random.default_rng(0))
     censored, _ = Population("common", "strong", "censored")(3000, np.random.default_rng(0))
-    models = {"GLM": il.GLM(), "M2": il.GAM(), "Compiled M3, 200 trees": il.CausalForest(200, "compiled")}
+    models = {"GLM": il.GLM(), "Spline model": il.GAM(), "Compiled forest, 200 trees": il.CausalForest(200, "compiled")}
     rows = []
     for name, model in models.items():
         run = partial(il.validate, model, n_boot=20, cv_repeats=1, progress=False)
@@ -248,7 +251,7 @@ def workers() -> Table:
         return seconds(work, time.perf_counter)
 
     row = [
-        "60 replicates of M1, M2 and the compiled M3",
+        "60 replicates of the three models, compiled forest",
         *in_turn(partial(run, 2), partial(run, 1), rounds=3).cells(),
     ]
     return Table("Two workers", ["Work", "Two", "One", "Times faster"], [row], synthetic=True)

@@ -7,7 +7,7 @@ import pandas as pd
 import iteval_lab as il
 from iteval_lab.reporting.sections.ist3_tables import allowed_distance
 from iteval_lab.results.rows import VALIDATIONS
-from iteval_lab.scoring.register import PAPER_LABELS
+from iteval_lab.scoring.register import LABELS
 from iteval_lab.text.table import Table, number
 
 STROKE = Path(__file__).parents[1] / "tests" / "reference" / "stroke"
@@ -41,7 +41,7 @@ def beside_r(ours: pd.DataFrame) -> Table:
     for validation, part in both.groupby("validation", sort=False):
         rows.append([VALIDATIONS[validation]])
         cells = part.pivot(index="measure", columns="column", values="cell").loc[part.measure.unique()].fillna("–")
-        rows += [[PAPER_LABELS.get(measure, measure), *row] for measure, row in cells.iterrows()]
+        rows += [[LABELS.get(measure, measure), *row] for measure, row in cells.iterrows()]
     note = f"{outside.sum()} of {len(both)} cells lie outside the allowed distances, before any Monte Carlo widening."
     return Table("Ours (and R's)", ["", "M1", "M2", "M3, EconML", "M3, compiled"], rows, [note], synthetic=True)
 

@@ -9,7 +9,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -214,6 +214,7 @@ class Part:
     cells: Mapping[str, Study]
     columns: Mapping[str, str]
     summary: Callable[[pd.Series], str] = lambda results: f"{results.mean():.1%}"
+    labels: Mapping[str, str] = field(default_factory=dict)  # where a cell's name, which gives its seeds, is terse
 
     def run(self, n_trials: int, folder: Path) -> dict[str, list[str]]:
         """The cells of each row."""
@@ -245,6 +246,20 @@ _RELATIVE = [
     Sparse(0.4, 0.25, "eight flags", risk="modified", design="clusters"),
 ]
 _SCORED = [Sparse(0.1, 0.05, risk="one difference", design=design) for design in ("simple", "censored", "clusters")]
+
+
+def _in_sparse_trials(
+    title: str, study: Callable[..., Mapping[str, float]], cells: list[tuple[Sparse, int]], columns: Mapping[str, str]
+) -> Part:
+    studies = {}
+    labels = {}
+    for population, n in cells:
+        name = f"{population.name}, {n:,}"
+        studies[name] = partial(study, population=population, n=n)
+        labels[name] = "; ".join([*population.in_words, f"{n:,} patients"])
+    return Part(title, studies, columns, labels=labels)
+
+
 PARTS = {
     "ordinary": Part(
         "No effect",
@@ -287,22 +302,17 @@ PARTS = {
         },
         _COVERAGE | _OF_RATIOS | {"relative": _ALARMS["relative"]},
     ),
-    "sparse": Part(
-        "One effect for all, an uncommon event and rare categories",
-        {f"{population.name}, {n:,}": partial(sparse, population=population, n=n) for population, n in _SPARSE},
-        _ALARMS,
-    ),
-    "relative": Part(
+    "sparse": _in_sparse_trials("One effect for all, an uncommon event and rare categories", sparse, _SPARSE, _ALARMS),
+    "relative": _in_sparse_trials(
         "The relative scale",
-        {
-            f"{population.name}, 2,000": partial(one_odds_ratio, population=population, n=2000)
-            for population in _RELATIVE
-        },
-        {"relative": "Relative test rejects"},
+        one_odds_ratio,
+        [(population, 2000) for population in _RELATIVE],
+        {"relative": _ALARMS["relative"]},
     ),
-    "score": Part(
+    "score": _in_sparse_trials(
         "A risk score, and one risk difference",
-        {f"{population.name}, 2,000": partial(risk_score, population=population, n=2000) for population in _SCORED},
+        risk_score,
+        [(population, 2000) for population in _SCORED],
         {"autoc": "AUTOC covered", "qini": "Qini covered"},
     ),
     "wide": Part(
@@ -365,7 +375,8 @@ def main() -> None:
             for cell, row in rows.items():
                 rows[cell] = [f"{today} ({other})" for today, other in zip(row, others[cell], strict=True)]
         title = f"{part.title}, in {options.trials:,} trials a row"
-        table = Table(title, ["", *part.columns.values()], [[cell, *row] for cell, row in rows.items()], synthetic=True)
+        labelled = [[part.labels.get(cell, cell), *row] for cell, row in rows.items()]
+        table = Table(title, ["", *part.columns.values()], labelled, synthetic=True)
         print(table.to_markdown(), flush=True)
 
 
