@@ -1,4 +1,4 @@
-"""Write the `parameters` cell of trial.ipynb from `iteval_lab/options.py`. Run it after changing an option."""
+"""Write the `parameters` cell of trial.ipynb from `iteval_lab/options/register.py`. Run it after changing an option."""
 
 from pathlib import Path
 

@@ -73,3 +73,11 @@ def test_a_notebook_shows_the_message_alone_unless_another_error_lies_behind_it(
     assert error._render_traceback_() == ["ItevalError: Do this."]
     error.__cause__ = KeyError("age")
     assert "KeyError: 'age'" in error._render_traceback_()[-1]
+
+
+@pytest.mark.parametrize("function", [il.validate, il.evaluate])
+def test_every_option_of_a_run_is_an_argument(function):
+    wanted = {
+        name for name, option in OPTIONS.items() if option.step == "run" and option.only in ("", function.__name__)
+    }
+    assert "seed" in wanted and wanted <= set(inspect.signature(function).parameters)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from iteval_lab.inference.estimate import Estimate
 from iteval_lab.inference.folds import pool_as_one_sample, pool_by_information, pool_distances, pool_equally
@@ -30,7 +30,7 @@ class Measure:
     """
 
     label: str
-    table: str
+    table: Literal["performance", "decision", "evidence", "risk", "ranking", "further", ""]
     pool: Callable[[Sequence[Estimate], int], Estimate] = pool_equally
     lowest: float = -math.inf
     highest: float = math.inf

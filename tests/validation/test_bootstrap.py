@@ -4,7 +4,7 @@ import pytest
 from helpers import REFERENCE, as_trial, case, draw, indexed, rows_of
 
 import iteval_lab as il
-from iteval_lab.validation.schemes.bootstrap import point632
+from iteval_lab.validation.schemes.bootstrap import formula_632_plus
 
 FOLDER = REFERENCE / "metrics"
 
@@ -36,12 +36,12 @@ def test_the_summary_agrees_with_r(on_rs_resamples):
 
 
 def test_632_plus_never_passes_the_null_value():
-    assert point632(0.7, 0.4, 0.5) == pytest.approx(0.5)
-    assert point632(0.4, 0.6, 0.5) == pytest.approx(0.5)
+    assert formula_632_plus(0.7, 0.4, 0.5) == pytest.approx(0.5)
+    assert formula_632_plus(0.4, 0.6, 0.5) == pytest.approx(0.5)
 
 
 def test_632_plus_without_overfitting_has_the_plain_weight():
-    assert point632(0.6, 0.7, 0.5) == pytest.approx(0.6632, abs=1e-4)
+    assert formula_632_plus(0.6, 0.7, 0.5) == pytest.approx(0.6632, abs=1e-4)
 
 
 def test_a_value_held_at_the_null_is_marked_and_never_quoted():

@@ -67,14 +67,14 @@ class Bootstrap:
 
     Attributes:
         development: The models and their trial.
-        references: Each model's reference for the original sample.
+        original_references: Each model's reference in the original sample, for the optimism correction.
         apparent: The apparent rows, which the bootstrap corrects.
         n_boot: The number of resamples; None for as many as make the estimates precise.
         resamples: The user's own resamples, if any.
     """
 
     development: Development
-    references: Mapping[str, Attempted]
+    original_references: Mapping[str, Attempted]
     apparent: Sequence[Row]
     n_boot: int | None
     resamples: Sequence[np.ndarray] | None = None
@@ -104,9 +104,12 @@ class Bootstrap:
             name = refit.name
             for_everyone = attempt(_joined, refit.fitted, refit.predictions, positions)
             in_bag[name] = Case(bag, refit.fitted, seeds.matching, n_subsamples)
-            original[name] = Case(trial, for_everyone, seeds.matching, n_subsamples, reference=self.references[name])
+            original[name] = Case(
+                trial, for_everyone, seeds.matching, n_subsamples, reference=self.original_references[name]
+            )
             predictions[name] = refit.predictions
         del refit  # frees the last fit, before the references are fitted
+        # Out of bag, each model's reference is by default the same model, fitted on those patients.
         out_of_bag = development.papers_reference.judge(
             predictions,
             rest,
@@ -183,7 +186,7 @@ def check_resamples(resamples: Sequence[Sequence[int]], trial: Trial) -> list[np
     return arrays
 
 
-def point632(apparent: float, out_of_bag: float | np.ndarray, null: float) -> np.ndarray:
+def formula_632_plus(apparent: float, out_of_bag: float | np.ndarray, null: float) -> np.ndarray:
     """Efron and Tibshirani's 0.632+ estimate, which never passes the value `null` of a useless model."""
     out = np.maximum(out_of_bag, null) if apparent > null else np.minimum(out_of_bag, null)
     gain = abs(apparent - null)
@@ -198,9 +201,9 @@ def _weighted_632_plus(apparent: Row, out_of_bag: Series) -> Row:
         return row.noted(*apparent.notes)
     null = MEASURES[apparent.measure].null
     mean = monte_carlo_mean(out_of_bag.values)
-    estimate = float(point632(apparent.estimate, mean.value, null))
+    estimate = float(formula_632_plus(apparent.estimate, mean.value, null))
     # The formula has a kink at the null value, so the error is carried through it, and not differentiated.
-    mc_se = float(point632(apparent.estimate, mean.value + mean.se * _NORMAL_DRAWS, null).std())
+    mc_se = float(formula_632_plus(apparent.estimate, mean.value + mean.se * _NORMAL_DRAWS, null).std())
     row = replace(row, estimate=estimate, mc_se=mc_se).noted(out_of_bag.failures())
     if apparent.estimate != null and (apparent.estimate - null) * (mean.value - null) <= 0:
         return row.noted(_HELD_AT_NULL)
