@@ -1,4 +1,4 @@
-"""Directives that make the reference from the code: `public` from docstrings, and `options` from `options/register.py`."""
+"""Directives that make the reference from the code: `public` from docstrings, and `options` from their register."""
 
 import inspect
 from importlib import import_module
