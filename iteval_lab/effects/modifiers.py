@@ -17,6 +17,7 @@ from iteval_lab.effects.subgroups import (
 from iteval_lab.errors import NotEstimable, listing
 from iteval_lab.trial import Trial
 from iteval_lab.trial.plan import Cuts
+from iteval_lab.trial.scale import Scale, in_reading_order
 
 MISSING_GROUP = "Missing"
 
@@ -25,14 +26,14 @@ def modifiers(trial: Trial) -> pd.DataFrame:
     """A row for each group of each covariate, with the covariate's interaction test, plain (p) and Holm's (holm).
 
     The groups are of measured values. Patients who lack the covariate get a last row, which is not in its test.
-    The column `at` is a group's median, for a numeric covariate.
+    The column `at` is a group's median, for a numeric covariate, after any transform.
     """
     rows = []
     p_values = {}
     between_sites = []
     measured = trial.measured
     for name, values in measured.items():
-        groups = _groups(values, trial.plan.cuts.get(name))
+        groups = _groups(values, trial.scales[name], trial.plan.cuts.get(name))
         if len(groups) < 2:
             continue
         labels = [label for label, _ in groups]
@@ -56,11 +57,11 @@ def modifiers(trial: Trial) -> pd.DataFrame:
     return frame
 
 
-def _groups(values: pd.Series, cuts: Cuts | None) -> list[tuple[str, np.ndarray]]:
+def _groups(values: pd.Series, scale: Scale, cuts: Cuts | None) -> list[tuple[str, np.ndarray]]:
     """The label and the members of each category, or of each range of a number."""
     if pd.api.types.is_numeric_dtype(values):
-        return ranges(values.to_numpy(dtype=float, na_value=np.nan), 3, cuts)
-    categories = sorted(values.dropna().unique(), key=str)
+        return ranges(values.to_numpy(dtype=float, na_value=np.nan), scale, 3, cuts)
+    categories = in_reading_order(values.dropna().unique())
     return [(str(category), (values == category).to_numpy()) for category in categories]
 
 

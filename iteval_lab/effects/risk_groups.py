@@ -90,12 +90,14 @@ def _by_own_index(trial: Trial, seed: int) -> _Stratified:
 
 
 def _by_score(trial: Trial) -> _Stratified:
-    """The column `group` has each group's range of the score, and `predicted` its mean."""
+    """The column `group` has each group's range of the score, and `predicted` its mean, both as it was measured."""
     score = RiskScore(trial)
-    by_value = ranges(score.values, 4, trial.plan.cuts.get(trial.plan.risk_score))
+    scale = trial.scales[trial.plan.risk_score]
+    as_measured = scale.as_measured(score.values)
+    by_value = ranges(score.values, scale, 4, trial.plan.cuts.get(trial.plan.risk_score))
     by_risk = sorted(by_value, key=lambda group: score.risk[group[1]].mean())
     groups = [
-        ({"quarter": position, "group": label, "predicted": score.values[members].mean()}, members)
+        ({"quarter": position, "group": label, "predicted": as_measured[members].mean()}, members)
         for position, (label, members) in enumerate(by_risk, start=1)
     ]
     return _Stratified(score.risk, groups, score.notes)

@@ -12,9 +12,9 @@ from iteval_lab.effects.contrasts import ArmMeans, arm_means, mean_ratio, n_know
 from iteval_lab.effects.within_sites import means_within_sites
 from iteval_lab.inference.sparsity import usual_outcome
 from iteval_lab.metrics.curves import equal_groups
-from iteval_lab.table import short
 from iteval_lab.trial import Trial
 from iteval_lab.trial.plan import Cuts
+from iteval_lab.trial.scale import Scale
 
 _FEWEST = 5  # known outcomes in each arm, for a subgroup to enter a test; and events, for a plain interval
 _FEWEST_FOR_INTERCEPT = 10  # events and non-events, or measurements, in an arm of a site
@@ -86,30 +86,27 @@ class Subgroup:
         return columns | {"ratio": ratio.estimate, "ratio_lower": ratio.lower, "ratio_upper": ratio.upper}
 
 
-def ranges(values: np.ndarray, n_groups: int, cuts: Cuts | None) -> list[tuple[str, np.ndarray]]:
+def ranges(values: np.ndarray, scale: Scale, n_groups: int, cuts: Cuts | None) -> list[tuple[str, np.ndarray]]:
     """The label and members of each group of a number, from the lowest. A missing value is in none.
 
     The groups are those between any `cuts`. Otherwise there are `n_groups` of equal size, or one for each value if
-    there are no more values than that.
+    there are no more values than that. The `values` are those analysed, and the labels are of those measured.
     """
     measured = ~np.isnan(values)
     distinct, codes = np.unique(values[measured], return_inverse=True)
     if cuts is not None:
-        codes = cuts.groups(values[measured])
+        codes = cuts.groups(scale.as_measured(values[measured]))
     elif len(distinct) > n_groups:
         codes = equal_groups(values[measured], n_groups)
     group = np.full(len(values), -1)
     group[measured] = codes
-    return [
-        (_range_of(values[group == code]) if cuts is None else cuts.labels[code], group == code)
-        for code in np.unique(codes)
-    ]
+    if cuts is not None:
+        return [(cuts.labels[code], group == code) for code in np.unique(codes)]
 
-
-def _range_of(numbers: np.ndarray) -> str:
-    low = short(numbers.min())
-    high = short(numbers.max())
-    return low if low == high else f"{low} to {high}"
+    members = [group == code for code in np.unique(codes)]
+    ends = scale.names([end for rows in members for end in (values[rows].min(), values[rows].max())])
+    labels = [low if low == high else f"{low} to {high}" for low, high in zip(ends[::2], ends[1::2], strict=True)]
+    return list(zip(labels, members, strict=True))
 
 
 def site_codes(trial: Trial) -> np.ndarray | None:

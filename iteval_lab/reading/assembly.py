@@ -150,11 +150,10 @@ class _Reading:
         outcome = self.variables.outcome
         labels = naming.column_labels(raw, self.options, self.variables.transforms, self.log)
         self._test_loss(labels)
-        unit = "" if self.variables.times is None else self.variables.times.unit
         how_outcome = naming.how_outcome_was_read(outcome, keep, self.options, self.data.event_dates is not None)
         return About(
             name=self.options.name or raw.name,
-            outcome=naming.outcome_name(outcome, keep, self.options, labels, unit),
+            outcome=naming.outcome_name(self.variables, keep, self.options, labels),
             treated=naming.arm_name("Treated", arms.column, arms.treated_values, keep),
             control=naming.arm_name("Control", arms.column, arms.control_values, keep),
             event=naming.event_name(outcome, outcome.events or [], keep, labels),
@@ -167,6 +166,7 @@ class _Reading:
             labels=labels,
             reading=self._how_to_read_again(),
             flow=self.selection.flow(arms, raw.skipped),
+            transforms=self.variables.transforms,
         )
 
     def _test_loss(self, labels: Mapping[str, str]) -> None:

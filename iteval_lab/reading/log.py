@@ -23,6 +23,7 @@ REPEATS = "repeats"  # patients who have several rows
 ALLOCATION = "allocation"  # something predicts the arm
 IMPUTED = "imputed"
 TRANSFORMED = "transformed"
+LABELLED = "labelled"
 
 FOR_METHODS = (PART, TRANSFORMED, LEFT_OUT, DROPPED, IMPUTED)
 """The kinds whose summaries are sentences for a methods paragraph."""

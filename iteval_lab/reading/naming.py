@@ -14,9 +14,10 @@ from iteval_lab.reading.cleaning import entries
 from iteval_lab.reading.column import Column
 from iteval_lab.reading.durations import UNITS
 from iteval_lab.reading.files.request import Raw
-from iteval_lab.reading.log import ARMS, OUTCOME, UNUSED_OPTION, Log
+from iteval_lab.reading.log import ARMS, LABELLED, OUTCOME, UNUSED_OPTION, Log
 from iteval_lab.reading.outcome import OutcomeColumn
 from iteval_lab.reading.transforms import Transform
+from iteval_lab.reading.variables import Variables
 from iteval_lab.reading.words import fold, may_mark_censoring, tidy
 
 # Sentences speak of "the risk of" an event.
@@ -40,11 +41,23 @@ def column_labels(raw: Raw, options: Options, transforms: Mapping[str, Transform
         log.alert(UNUSED_OPTION, f"There is no column {listing(absent)}, which labels names.")
     given = {name: tidy(label) for name in raw.columns for label in entries(options.labels, name)}
     labels = {name: label for name, label in (raw.titles | given).items() if label}
-    for name, transform in transforms.items():
-        # The user's label is taken to give the new unit. The file's label, and the column's name, may give the old.
-        labels[name] = transform.applied_to(labels.get(name, name), with_factor=name not in given)
+    # The label of the time names the unit of the horizon. The user's is taken to give the new unit; the file's cannot.
+    if options.time in transforms and options.time not in given:
+        labels[options.time] = transforms[options.time].applied_to(labels.get(options.time, options.time))
+    _remark_on_units(given, transforms, options, log)
     n_uses = Counter(labels.values())
     return {name: f"{label} ({name})" if n_uses[label] > 1 else label for name, label in labels.items()}
+
+
+def _remark_on_units(given: Mapping[str, str], transforms: Mapping[str, Transform], options: Options, log: Log) -> None:
+    """Nothing can tell whether the user's label gives the unit before a factor or after it, so say which is assumed."""
+    for name, label in given.items():
+        if name != options.time and transforms.get(name, Transform()).factor not in (None, 1):
+            log.note(
+                LABELLED,
+                f"The label '{label}' is taken to describe '{name}' as the file has it, before its factor. If it names"
+                " the new unit, change it.",
+            )
 
 
 def value_names(column: Column, values: Sequence[int], keep: np.ndarray) -> str:
@@ -60,17 +73,17 @@ def arm_name(role: str, column: Column, values: Sequence[int], keep: np.ndarray)
     return f"{role} ({names})"
 
 
-def outcome_name(
-    outcome: OutcomeColumn, keep: np.ndarray, options: Options, labels: Mapping[str, str], unit: str
-) -> str:
-    """The outcome in words, as in 'status = dead by 730 days'. `unit` is that of the times, if their cells show it."""
+def outcome_name(variables: Variables, keep: np.ndarray, options: Options, labels: Mapping[str, str]) -> str:
+    """The outcome as it is analysed, in words: 'status = dead by 730 days', or 'log(creatinine)'."""
+    outcome = variables.outcome
     column = outcome.column
-    name = labels.get(column.name, str(column.name))
+    name = variables.transforms.get(column.name, Transform()).applied_to(labels.get(column.name, str(column.name)))
     if outcome.events is not None and not all(column.truth(i, numbered=True) for i in outcome.events):
         name += f" = {value_names(column, outcome.events, keep)}"
     if options.time is None or not isinstance(options.horizon, numbers.Real):
         return name
     horizon = f"{float(options.horizon):g}"
+    unit = "" if variables.times is None else variables.times.unit
     if not unit and fold(labels.get(options.time, options.time)) in UNITS:
         unit = fold(labels.get(options.time, options.time))
     until = f"{horizon} {unit}" if unit else f"time {horizon}"

@@ -1,9 +1,8 @@
 """The option `transform`: a change of unit, a function such as the logarithm, or the one and then the other."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,29 +11,11 @@ from iteval_lab.reading.column import Column, as_list, is_number
 from iteval_lab.reading.log import TRANSFORMED, Log
 from iteval_lab.reading.numbers import parse
 from iteval_lab.reading.words import fold
+from iteval_lab.trial.transform import FUNCTIONS, Transformation
 
 
-class Function(NamedTuple):
-    """A function of `transform`, its inverse, and the values that it can take."""
-
-    apply: Callable[[Any], Any]
-    invert: Callable[[Any], Any]
-    domain: str
-
-
-FUNCTIONS = {
-    "log": Function(np.log, np.exp, "above 0"),
-    "log1p": Function(np.log1p, np.expm1, "above -1"),
-    "sqrt": Function(np.sqrt, np.square, "of 0 or more"),
-}
-
-
-@dataclass(frozen=True)
-class Transform:
-    """Values are multiplied by any `factor`, and then given to any `function`."""
-
-    factor: float | None = None
-    function: str | None = None
+class Transform(Transformation):
+    """A transformation that can be read from the option."""
 
     @classmethod
     def of(cls, column: object, steps: Any) -> "Transform":
@@ -51,34 +32,6 @@ class Transform:
             )
         return cls(factor=factors[0] if factors else None, function=function)
 
-    @property
-    def steps(self) -> list[float | str]:
-        """The transform as the option spells it."""
-        return [step for step in (self.factor, self.function) if step is not None]
-
-    def apply(self, values: np.ndarray) -> np.ndarray:
-        """The transformed values. One that the function cannot take becomes NaN or infinite."""
-        if self.factor is not None:
-            values = _rounded(values * self.factor)
-        if self.function is None:
-            return values
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return FUNCTIONS[self.function].apply(values)
-
-    def before_function(self, values: np.ndarray) -> np.ndarray:
-        """Transformed values as they were after the factor, which is how a user knows them."""
-        if self.function is None:
-            return values
-        return FUNCTIONS[self.function].invert(values)
-
-    def applied_to(self, name: str, with_factor: bool = True) -> str:
-        """The name of the result, as in 'log(bilirubin × 17.1)'."""
-        if with_factor and self.factor not in (None, 1):
-            name = f"{name} × {self.factor:.4g}"
-        if self.function is None:
-            return name
-        return f"{self.function}({name})"
-
 
 def _factor(step: Any) -> float:
     if is_number(step) and not isinstance(step, bool):
@@ -89,12 +42,6 @@ def _factor(step: Any) -> float:
     if not slash:
         return parse(numerator)
     return parse(numerator.strip()) / (parse(denominator.strip()) or math.nan)
-
-
-def _rounded(values: np.ndarray) -> np.ndarray:
-    """Twelve significant digits, so that 730.5 days times 1/30.4375 is not a hair short of a horizon of 24 months."""
-    distinct, positions = np.unique(values, return_inverse=True)
-    return np.array([float(f"{value:.12g}") for value in distinct])[positions]
 
 
 def transforms_by_column(option: Mapping[str, Any] | None, allowed: Sequence[str]) -> dict[str, Transform]:

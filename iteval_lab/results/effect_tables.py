@@ -4,12 +4,15 @@ import math
 from collections.abc import Hashable, Iterable
 from typing import Any
 
+import pandas as pd
+
 from iteval_lab.errors import and_list
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.results import words
+from iteval_lab.results.benefit import benefit_heading, benefit_in, benefit_name, scaled, what_benefit_is
 from iteval_lab.results.estimates import Estimates
 from iteval_lab.table import Table, p_cell, p_text, with_interval
-from iteval_lab.trial import Trial
+from iteval_lab.trial import Trial, benefit_sign
 from iteval_lab.trial.plan import SIDE_OF_A_CUT
 
 _QUARTERS = {1: "1, lowest", 4: "4, highest"}
@@ -24,10 +27,11 @@ def overall(estimates: Estimates) -> Table:
     prefixes = ["", "adjusted_"] if is_adjusted else [""]
 
     rows = []
-    for name, label in _differences(trial).items():
+    for name, (label, sign) in _in_units_of_outcome(trial).items():
         if name in effects:
             cells = [effects.get(prefix + name) for prefix in prefixes]
-            rows.append([label, *("" if cell is None else estimates.units.in_cell(cell) for cell in cells)])
+            texts = ["" if cell is None else estimates.units.in_cell(scaled(cell, sign)) for cell in cells]
+            rows.append([label, *texts])
     for name, label in _ratios(trial).items():
         cells = [effects.get(prefix + name) for prefix in prefixes]
         if any(cell is not None and not math.isnan(cell.estimate) for cell in cells):
@@ -52,9 +56,7 @@ def overall(estimates: Estimates) -> Table:
 
 
 def _guide_to_overall(estimates: Estimates, is_adjusted: bool) -> str:
-    guide = ["Treated against control, with 95% intervals."]
-    if estimates.units.suffix:
-        guide.append(f"Risks and their differences are{estimates.units.suffix}.")
+    guide = _how_to_read(estimates.trial)
     guide += _allowances(estimates.trial)
     if is_adjusted:
         guide.append("Adjusted effects are from a regression on the covariates, averaged over the patients.")
@@ -64,7 +66,7 @@ def _guide_to_overall(estimates: Estimates, is_adjusted: bool) -> str:
         guide.append("The worst and the best set every unknown outcome against the treatment, and for it.")
     if "risk_score_autoc" in estimates.overall:
         guide.append(
-            "AUTOC and Qini are in the units of the difference. Above 0, the patients at the highest risk benefit more"
+            "AUTOC and Qini are in the same units. Above 0, the patients at the highest risk benefit more"
             " than the average; AUTOC weighs the very highest most."
         )
     if not math.isnan(estimates.finding.heterogeneity_p):
@@ -85,21 +87,23 @@ def _on_heterogeneity(estimates: Estimates) -> str:
     return f"Test that the absolute effect {tested}: {p_text(estimates.finding.heterogeneity_p)}."
 
 
-def _differences(trial: Trial) -> dict[str, str]:
-    """The label of each overall effect that is in the outcome's units."""
+def _in_units_of_outcome(trial: Trial) -> dict[str, tuple[str, int]]:
+    """The label of each overall effect that is in the outcome's units, and the sign that it is shown with."""
     stem = trial.kind.stem
     average = trial.kind.average.capitalize()
     of_event = f" of {words.event(trial)}" if trial.has_competing_events else ""
     competing = words.competing_event(trial)
+    benefit = benefit_name(trial)
+    sign = benefit_sign(trial.outcome_is)
     return {
-        f"{stem}_treated": f"{average}{of_event}: {trial.about.treated}",
-        f"{stem}_control": f"{average}{of_event}: {trial.about.control}",
-        f"{stem}_difference": f"{average} difference",
-        "risk_difference_worst_case": "Risk difference, unknown outcomes at their worst",
-        "risk_difference_best_case": "Risk difference, unknown outcomes at their best",
-        "competing_risk_treated": f"Risk of {competing}: {trial.about.treated}",
-        "competing_risk_control": f"Risk of {competing}: {trial.about.control}",
-        "competing_risk_difference": f"Risk difference for {competing}",
+        f"{stem}_treated": (f"{average}{of_event}: {trial.about.treated}", 1),
+        f"{stem}_control": (f"{average}{of_event}: {trial.about.control}", 1),
+        f"{stem}_difference": (benefit, sign),
+        "risk_difference_worst_case": (f"{benefit}, unknown outcomes at their worst", sign),
+        "risk_difference_best_case": (f"{benefit}, unknown outcomes at their best", sign),
+        "competing_risk_treated": (f"Risk of {competing}: {trial.about.treated}", 1),
+        "competing_risk_control": (f"Risk of {competing}: {trial.about.control}", 1),
+        "competing_risk_difference": (f"Fall in the risk of {competing}", -1),
     }
 
 
@@ -110,10 +114,17 @@ def _ratios(trial: Trial) -> dict[str, str]:
         for_event = f" for {words.event(trial)}"
         hazard_ratio = "Cause-specific hazard ratio"
     return {
-        f"{trial.kind.stem}_ratio": f"{trial.kind.average.capitalize()} ratio{for_event}",
+        f"{trial.kind.stem}_ratio": f"{ratio_heading(trial)}{for_event}",
         "odds_ratio": f"Odds ratio{for_event}",
         "hazard_ratio": f"{hazard_ratio}{for_event}, over all follow-up",
     }
+
+
+def _how_to_read(trial: Trial) -> list[str]:
+    sentences = [what_benefit_is(trial)]
+    if trial.kind.per > 1:
+        sentences.append(f"Risks are per {trial.kind.per} patients too.")
+    return [*sentences, "Ratios are of treated to control. Intervals are 95%."]
 
 
 def _allowances(trial: Trial) -> list[str]:
@@ -129,46 +140,66 @@ def _allowances(trial: Trial) -> list[str]:
     return sentences
 
 
-def _subgroup_cells(estimates: Estimates, subgroup: Any) -> list[str]:
-    """The treated, the controls, and the difference between them."""
+def on_counts(trial: Trial) -> list[str]:
+    """Sentences on how the counts of a subgroup relate to its estimates, where those are weighted."""
+    if trial.design.case_weights is None:
+        return _allowances(trial)
+    whom = "" if trial.known.all() else ", and include the patients whose outcome is unknown"
+    return [f"Counts are not weighted{whom}.", *_allowances(trial)]
+
+
+def _subgroup_headings(trial: Trial, groups: pd.DataFrame) -> list[str]:
+    """Counts and risks have columns of their own, since a weighted risk is not the events over the patients."""
+    counts = "events" if trial.is_binary else "patients"
+    average = trial.kind.average if trial.design.case_weights is None else f"weighted {trial.kind.average}"
+    headings = [f"{arm}: {what}" for what in (counts, average) for arm in ("Treated", "Control")]
+    headings.append(benefit_heading(trial))
+    if has_ratios(groups):
+        headings.append(ratio_heading(trial))
+    return headings
+
+
+def _subgroup_cells(estimates: Estimates, subgroup: Any, *, with_ratio: bool) -> list[str]:
     kind = estimates.trial.kind
-    digits = kind.digits(estimates.trial.y)
-    return [
-        kind.format_arm(
-            n=subgroup.n_treated, events=subgroup.events_treated, mean=subgroup.mean_treated, digits=digits
-        ),
-        kind.format_arm(
-            n=subgroup.n_control, events=subgroup.events_control, mean=subgroup.mean_control, digits=digits
-        ),
-        estimates.units.in_cell(Interval(subgroup.estimate, subgroup.lower, subgroup.upper)),
+    cells = [
+        kind.format_counts(n=subgroup.n_treated, events=subgroup.events_treated),
+        kind.format_counts(n=subgroup.n_control, events=subgroup.events_control),
+        estimates.units.number(subgroup.mean_treated),
+        estimates.units.number(subgroup.mean_control),
+        estimates.units.in_cell(benefit_in(subgroup, estimates.trial)),
     ]
+    if with_ratio:
+        cells.append(with_interval(*ratio_in(subgroup), digits=2))
+    return cells
 
 
-def _arms(estimates: Estimates) -> list[str]:
-    """The headings of the arms. A weighted share is not the events over the patients."""
-    weighted = "" if estimates.trial.design.case_weights is None else f", weighted {estimates.trial.kind.average}"
-    return [f"Treated{weighted}", f"Control{weighted}"]
+def has_ratios(groups: pd.DataFrame) -> bool:
+    """Whether any of these subgroups has a ratio. An outcome that can be negative has none."""
+    return "ratio" in groups and bool(groups.ratio.notna().any())
 
 
-def _difference_heading(estimates: Estimates) -> str:
-    return f"{estimates.trial.kind.average.capitalize()} difference{estimates.units.suffix}"
+def ratio_in(subgroup: Any) -> Interval:
+    """The ratio of treated to control, in a row of a frame of subgroups."""
+    return Interval(subgroup.ratio, subgroup.ratio_lower, subgroup.ratio_upper)
 
 
-def _ratio_cell(subgroup: Any) -> str:
-    return with_interval(subgroup.ratio, subgroup.ratio_lower, subgroup.ratio_upper, digits=2)
-
-
-def _ratio_heading(estimates: Estimates) -> str:
-    return f"{estimates.trial.kind.average.capitalize()} ratio"
+def ratio_heading(trial: Trial) -> str:
+    """'Risk ratio', or 'Ratio of means'."""
+    return "Risk ratio" if trial.is_binary else f"Ratio of {trial.kind.average}s"
 
 
 def _on_cuts(trial: Trial, names: Iterable[Hashable]) -> list[str]:
-    """Sentences on the cuts of any of these covariates."""
-    cuts = [trial.plan.cuts[name] for name in names if name in trial.plan.cuts]
-    sentences = [SIDE_OF_A_CUT] if cuts else []
-    if any(each.given != each.points for each in cuts):
-        sentences.append("Cuts are in the units of the file, before any transform.")
-    return sentences
+    """A sentence on the cuts of any of these covariates."""
+    return [SIDE_OF_A_CUT] if any(name in trial.plan.cuts for name in names) else []
+
+
+def risk_group_test(estimates: Estimates) -> str:
+    """A sentence on the test that the effect changes with baseline risk."""
+    trial = estimates.trial
+    scale = f", on {trial.kind.scale}" if trial.kind.scale else ""
+    tested = f"predicted {trial.kind.level}" if trial.plan.risk_score is None else "the score"
+    p_value = estimates.effects.risk_groups.attrs.get("p", math.nan)
+    return f"Test of the product of treatment and {tested}{scale}: {p_text(p_value)}."
 
 
 def risk_groups(estimates: Estimates) -> Table:
@@ -179,9 +210,8 @@ def risk_groups(estimates: Estimates) -> Table:
     by_score = trial.plan.risk_score is not None
     rows = []
     for group in frame.itertuples():
-        treated, control, difference = _subgroup_cells(estimates, group)
         label = group.group if by_score else _QUARTERS.get(group.quarter, str(group.quarter))
-        rows.append([label, treated, control, _ratio_cell(group), difference])
+        rows.append([label, *_subgroup_cells(estimates, group, with_ratio=has_ratios(frame))])
     if by_score:
         guide = ["Groups of the existing risk score, from the lowest risk to the highest."]
         guide += _on_cuts(trial, [trial.plan.risk_score])
@@ -190,18 +220,11 @@ def risk_groups(estimates: Estimates) -> Table:
             f"Quarters of the {kind.level} predicted from the covariates, blind to the arm and cross-validated.",
             "That prediction mixes both arms, so a covariate that strongly modifies the effect shapes it too.",
         ]
-    scale = f", on {kind.scale}" if kind.scale else ""
-    tested = "the score" if by_score else "that prediction"
-    guide += [
-        "Treated against control, with 95% intervals.",
-        *_allowances(trial),
-        f"Test of the product of treatment and {tested}{scale}: {p_text(frame.attrs.get('p', math.nan))}.",
-        *frame.attrs.get("notes", ()),
-    ]
+    guide += [*_how_to_read(trial), *on_counts(trial), risk_group_test(estimates), *frame.attrs.get("notes", ())]
     first_heading = words.baseline_risk(trial) if by_score else "Quarter"
     return Table(
         title=words.subgroups_title(estimates, words.baseline_risk(trial)),
-        header=[first_heading, *_arms(estimates), _ratio_heading(estimates), _difference_heading(estimates)],
+        header=[first_heading, *_subgroup_headings(trial, frame)],
         rows=rows,
         notes=[" ".join(guide)],
         synthetic=estimates.synthetic,
@@ -212,7 +235,7 @@ def modifiers(estimates: Estimates) -> Table:
     """The effect in each category, third or specified group of each covariate."""
     trial = estimates.trial
     frame = estimates.effects.modifiers
-    has_ratios = "ratio" in frame and bool(frame.ratio.notna().any())  # an outcome that can be negative has none
+    with_ratio = has_ratios(frame)
     rows = []
     covariate = None
     for subgroup in frame.itertuples():
@@ -221,14 +244,13 @@ def modifiers(estimates: Estimates) -> Table:
             covariate = subgroup.covariate
             tests = [p_cell(subgroup.p), p_cell(subgroup.holm)]
             rows.append([trial.about.label(covariate)])
-        ratio = [_ratio_cell(subgroup)] if has_ratios else []
-        rows.append([subgroup.group, *_subgroup_cells(estimates, subgroup), *ratio, *tests])
+        rows.append([subgroup.group, *_subgroup_cells(estimates, subgroup, with_ratio=with_ratio), *tests])
     guide = [
-        "Treated against control, with 95% intervals.",
+        *_how_to_read(trial),
         *_on_cuts(trial, trial.plan.cuts),
-        *_allowances(trial),
-        "Each covariate has one test that the difference is the same in its groups, leaving out those with fewer than"
-        " five patients or clusters in an arm.",
+        *on_counts(trial),
+        "Each covariate has one test that the absolute effect is the same in its groups, leaving out those with fewer"
+        " than five patients or clusters in an arm.",
         "Holm's adjustment allows for testing them all.",
         *frame.attrs.get("notes", ()),
     ]
@@ -236,10 +258,9 @@ def modifiers(estimates: Estimates) -> Table:
         guide.append("An interval is cut at the largest possible effect.")
     if trial.kind.scale:
         guide.append(f"Even an effect that is constant on {trial.kind.scale} gives differences that vary with risk.")
-    effects = [_difference_heading(estimates), *[_ratio_heading(estimates)] * has_ratios]
     return Table(
         title=words.subgroups_title(estimates, "covariate"),
-        header=["", *_arms(estimates), *effects, "Interaction p", "Holm's p"],
+        header=["", *_subgroup_headings(trial, frame), "Interaction p", "Holm's p"],
         rows=rows,
         notes=[" ".join(guide)],
         synthetic=estimates.synthetic,

@@ -112,7 +112,7 @@ def who_benefits(estimates: Estimates) -> str:
     telling = [trait for trait in telling if not trait.is_implied]
     telling.sort(key=lambda trait: -trait.contrast)
     if telling:
-        traits = (f"{trait.label} ({trait.cells[-1]} against {trait.cells[0]})" for trait in telling[:_MOST_TRAITS])
+        traits = (trait.in_sentence for trait in telling[:_MOST_TRAITS])
         sentences.append(f"The two groups differ most in {and_list(traits)}.")
     return " ".join(sentences)
 

@@ -6,6 +6,7 @@ from iteval_lab.results.estimates import Estimates
 from iteval_lab.table import with_interval
 from iteval_lab.trial import Trial
 from iteval_lab.trial.dependence import Dependence
+from iteval_lab.trial.scale import transform_of
 
 
 def event(trial: Trial) -> str:
@@ -24,6 +25,8 @@ def quantity(trial: Trial) -> str:
         return f"the chance of {event(trial) if trial.has_competing_events else 'the outcome'}"
     if trial.has_competing_events:
         return f"the risk of {event(trial)}"
+    if transform_of(trial.about, trial.about.reading.get("outcome")).steps:  # not in the unit that a reader expects
+        return f"the mean of {trial.about.outcome}"
     return f"the {trial.kind.average}"
 
 

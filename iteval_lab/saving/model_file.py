@@ -151,7 +151,7 @@ def _to_data(fitted: EquationFit, threshold: float) -> dict[str, Any]:
         },
         "threshold": threshold,
         "covariates": [
-            {"name": name, "label": about.label(name), "categories": levels and list(map(str, levels))}
+            {"name": name, "label": trial.scales[name].analysed_label, "categories": levels and list(map(str, levels))}
             for name, levels in trial.coding.levels.items()
         ],
         "two_valued": screening.two_valued,

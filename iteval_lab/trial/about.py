@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from iteval_lab.notes import Note, Severity, as_note, of_kind
+from iteval_lab.trial.transform import Transformation
 
 DOUBTFUL_OUTCOMES = "doubtful_outcomes"  # the kind of note on values of the outcome or time that may be codes
 LEFT_OUT = "left_out"  # that on rows that allow no comparison
@@ -72,13 +73,14 @@ class About:
         checksum: The SHA-256 of the source.
         sheet: The sheet of a workbook that was read.
         rows: The positions, in the source, of the patients kept.
-        labels: What tables and figures call each column.
+        labels: What tables and figures call each column, as it was measured.
         repeats: Why patients seem to have several rows, if they do.
         doubts: What else must stand beside the finding. The summary of each note that is a caution is added.
         reading: How to read the covariates again.
         event: The plain name of the event, such as "relapse".
         competing: The plain name of the competing event, such as "death".
         flow: The rows that were read and left out, where the trial came from `read_trial`.
+        transforms: What `read_trial` did to each column that it transformed. Tables and figures undo it.
 
     Example:
         >>> about = About("My trial", outcome="death", labels={"sbp": "Systolic pressure"})
@@ -102,6 +104,7 @@ class About:
     event: str = ""
     competing: str = ""
     flow: Flow | None = None
+    transforms: Mapping[str, Transformation] | None = field(default=None, repr=False, hash=False)
 
     def __post_init__(self) -> None:
         cautions = [note.summary for note in map(as_note, self.notes) if note.severity == Severity.CAUTION]

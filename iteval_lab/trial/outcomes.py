@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from iteval_lab.errors import ItevalError
+from iteval_lab.errors import ItevalError, counted
 
 TINY = 1e-12  # risks are kept this far from 0 and 1 wherever a logarithm is taken
 EXTREME = 1e-6  # nearer than this to 0 or 1, rounding spoils a risk's log odds
@@ -88,18 +88,18 @@ class Outcome:
         """Decimals for a quantity in the units of the outcome."""
         return max(0, 2 - math.floor(math.log10(self.unit(y))))
 
-    def format_average(self, value: float, digits: int) -> str:
-        """A mean or a risk, as a sentence gives it."""
-        return f"{round(value, digits) + 0.0:.{digits}f}"
-
-    def format_arm(self, *, n: int, events: float, mean: float, digits: int) -> str:
-        """The patients of one arm in a subgroup, and their outcome, in a table's cell."""
-        average = "–" if math.isnan(mean) else self.format_average(mean, digits)
-        return f"{average} (n = {n:,})"
+    def format_counts(self, *, n: int, events: float) -> str:
+        """The patients of one arm in a subgroup, and any events among them, in a table's cell."""
+        return f"{n:,}"
 
     def summary(self, y: np.ndarray, weights: np.ndarray | None = None) -> str:
         """Some patients' outcomes in a table's cell."""
-        return f"mean {np.average(y, weights=weights):.4g}"
+        weighted = "weighted " if _are_unequal(weights) else ""
+        return f"{weighted}mean {np.average(y, weights=weights):.4g}"
+
+
+def _are_unequal(weights: np.ndarray | None) -> bool:
+    return weights is not None and bool(np.ptp(weights))
 
 
 class _Event(Outcome):
@@ -143,17 +143,13 @@ class _Event(Outcome):
     def digits(self, y: np.ndarray) -> int:
         return 3
 
-    def format_average(self, value: float, digits: int) -> str:
-        return f"{value:.1%}"
-
-    def format_arm(self, *, n: int, events: float, mean: float, digits: int) -> str:
-        counts = f"{events:,.0f} of {n:,}"
-        if math.isnan(mean):
-            return counts
-        return f"{counts} ({mean:.1%})"
+    def format_counts(self, *, n: int, events: float) -> str:
+        return f"{events:,.0f} of {n:,}"
 
     def summary(self, y: np.ndarray, weights: np.ndarray | None = None) -> str:
-        return f"{y.sum():,.0f} ({np.average(y, weights=weights):.1%})"
+        if _are_unequal(weights):  # the risk is then not the events over the patients, and must not look so
+            return f"{counted(int(y.sum()), 'event')}; weighted risk {np.average(y, weights=weights):.1%}"
+        return f"{y.sum():,.0f} ({y.mean():.1%})"
 
 
 BINARY = _Event(

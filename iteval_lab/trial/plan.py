@@ -12,9 +12,12 @@ import pandas as pd
 
 from iteval_lab.errors import ItevalError, listing
 from iteval_lab.table import short
+from iteval_lab.trial.about import About
+from iteval_lab.trial.scale import transform_of
 
 DIRECTION_OF_SCORE = "direction of the risk score"  # a kind of note
 SIDE_OF_A_CUT = "A value that equals a cut is in the group above it."
+_ROUNDING = 1e-9  # the most that a value loses, as a share, in being transformed and back
 
 
 @dataclass(frozen=True)
@@ -22,11 +25,9 @@ class Cuts:
     """The points that divide a covariate into groups. A value at a point belongs to the group above.
 
     Attributes:
-        given: The points as the user gave them.
-        points: The same on the scale of the analysis, after any transform of the covariate.
+        points: In the units in which the covariate was measured, before any transform.
     """
 
-    given: tuple[float, ...]
     points: tuple[float, ...]
 
     @classmethod
@@ -45,19 +46,20 @@ class Cuts:
                 f"cuts for '{name}' are not in order: {listing(map(_in_full, points))}. List each once, from the"
                 " lowest to the highest."
             )
-        return cls(given=tuple(points.tolist()), points=tuple(points.tolist()))
+        return cls(tuple(points.tolist()))
 
     @property
     def labels(self) -> list[str]:
         """Such as 'under 65', '65 to under 80' and '80 or over'."""
-        shown = list(map(_in_full, self.given))
+        shown = list(map(_in_full, self.points))
         between = [f"{low} to under {high}" for low, high in pairwise(shown)]
         return [f"under {shown[0]}", *between, f"{shown[-1]} or over"]
 
     def groups(self, values: np.ndarray) -> np.ndarray:
-        """Each value's group, from 0 for the lowest."""
+        """The group of each value as it was measured, from 0 for the lowest."""
         # Single precision stores 0.7 as 0.699999988, which must not fall below a cut at 0.7.
         points = np.minimum(self.points, np.array(self.points, dtype=np.float32))
+        points -= _ROUNDING * np.abs(points)
         return np.searchsorted(points, values, side="right")
 
 
@@ -74,7 +76,9 @@ class Plan:
     cuts: Mapping[Hashable, Cuts] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, risk_score: Hashable | None, cuts: Mapping[Any, Any] | None, measured: pd.DataFrame) -> Plan:
+    def of(
+        cls, risk_score: Hashable | None, cuts: Mapping[Any, Any] | None, measured: pd.DataFrame, about: About
+    ) -> Plan:
         """The plan, checked against the covariates as they were `measured`."""
         if risk_score is not None and not np.ptp(_numbers("risk_score", risk_score, measured)):
             raise ItevalError(f"The risk score '{risk_score}' is the same for everyone. Check risk_score and subset.")
@@ -82,7 +86,7 @@ class Plan:
             raise ItevalError(f"cuts must be a mapping, as in {{'age': [65, 80]}}, not {cuts!r}.")
         checked = {name: Cuts.of(name, values) for name, values in (cuts or {}).items()}
         for name, each in checked.items():
-            _refuse_empty_groups(name, each, _numbers("cuts", name, measured))
+            _refuse_empty_groups(name, each, transform_of(about, name).undo(_numbers("cuts", name, measured)))
         return cls(risk_score, checked)
 
 
@@ -110,10 +114,8 @@ def _refuse_empty_groups(name: Hashable, cuts: Cuts, values: np.ndarray) -> None
     if counts.all():
         return
     sizes = "; ".join(f"{label}: {count:,}" for label, count in zip(cuts.labels, counts, strict=True))
-    extent = (
-        f" Its values run from {short(values.min())} to {short(values.max())}." if cuts.given == cuts.points else ""
-    )
+    extent = f"Its values run from {short(values.min())} to {short(values.max())}."
     raise ItevalError(
-        f"cuts for '{name}' leave a group with no patients ({sizes}).{extent} {SIDE_OF_A_CUT} Check the unit, which is"
-        " the file's, or leave out a cut."
+        f"cuts for '{name}' leave a group with no patients ({sizes}). {extent} {SIDE_OF_A_CUT} Check the unit, which"
+        " is the file's, or leave out a cut."
     )

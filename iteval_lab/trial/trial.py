@@ -27,6 +27,7 @@ from iteval_lab.trial.immutable import Immutable
 from iteval_lab.trial.missing_outcomes import MissingOutcomes, check_some_known
 from iteval_lab.trial.outcomes import BINARY, RESTRICTED_MEAN, Outcome, kind_of
 from iteval_lab.trial.plan import Plan
+from iteval_lab.trial.scale import Scale
 from iteval_lab.trial.selective_loss import caution_on_censoring
 
 AS_READ = "iteval_lab_read"  # marks a trial's covariates, which a saved model must not recode a second time
@@ -118,7 +119,8 @@ class Trial(Immutable):
         coding = Coding.of(measured, fill=keep)
         matrix = coding.encode(measured)
         self._set(coding=coding, matrix=matrix, _rows=np.arange(n), **_frames(measured, coding, matrix))
-        self._set(plan=Plan.of(risk_score, cuts, measured))
+        about = about or About()
+        self._set(plan=Plan.of(risk_score, cuts, measured, about))
         treatment = check_arms(treatment).astype(int)
 
         recorded = ~np.isnan(y)
@@ -148,7 +150,7 @@ class Trial(Immutable):
             missing_outcomes=None if recorded.all() else MissingOutcomes(treatment, ~recorded, matrix),
         )
         self._set(treatment=treatment, design=design)
-        self._set(about=self._inspected(about or About()))
+        self._set(about=self._inspected(about))
         self._set_outcome(y, outcome_is)
 
     def _inspected(self, about: About) -> About:
@@ -212,10 +214,15 @@ class Trial(Immutable):
 
     @property
     def measured(self) -> pd.DataFrame:
-        """A copy of the baseline covariates as they were measured, with NaN where they were not."""
+        """A copy of the baseline covariates, after any transform but not filled: NaN where they were not measured."""
         frame = self._measured.take(self._rows).reset_index(drop=True)
         frame.attrs[AS_READ] = True
         return frame
+
+    @cached_property
+    def scales(self) -> dict[Hashable, Scale]:
+        """How tables and figures show each of `covariates`: in the units of the file, with Yes and No for 1 and 0."""
+        return {name: Scale.of(self.about, name, values) for name, values in self.covariates.items()}
 
     @property
     def anybody_lost(self) -> bool:
@@ -244,6 +251,7 @@ class Trial(Immutable):
     def _replace(self, **changes: Any) -> Self:
         changed = super()._replace(**changes)
         changed.__dict__.pop("digest", None)
+        changed.__dict__.pop("scales", None)
         return changed
 
     def described(self, *notes: str, **changes: Any) -> Trial:
@@ -334,7 +342,9 @@ class Trial(Immutable):
         elif not self.is_binary:
             columns[self.about.outcome] = self.y[self.known]
         for name, values in self.measured.select_dtypes("number").items():
-            columns[self.about.label(name)] = values.to_numpy(dtype=float, na_value=np.nan)
+            scale = self.scales[name]
+            if not scale.is_yes_no:
+                columns[scale.label] = scale.as_measured(values)
         spans = "; ".join(f"{name} {extremes(values)}" for name, values in columns.items())
         return f"Lowest and highest: {spans}." if spans else ""
 

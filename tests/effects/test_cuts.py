@@ -42,6 +42,13 @@ def test_single_precision_moves_nobody_below_a_cut(rows):
     assert groups_of(trial, "crp")["under 0.7"] == (rows.crp < 0.7).sum()
 
 
+@pytest.mark.parametrize("cut", [0.7, 0.9, 1.3])
+def test_nor_does_single_precision_with_a_transform(rows, cut):
+    single = rows.astype({"crp": "float32"})
+    trial = il.read_trial(single, cuts={"crp": cut}, transform={"crp": "log"}, **ROLES)
+    assert groups_of(trial, "crp")[f"under {cut}"] == (rows.crp < cut).sum()
+
+
 def test_the_cuts_of_a_risk_score_make_the_risk_groups(rows):
     trial = il.read_trial(rows, risk_score="age", cuts={"age": [60, 70, 80, 90]}, **ROLES)
     frame = Effects(trial, 0).risk_groups
@@ -61,7 +68,7 @@ def test_the_cuts_of_a_risk_score_make_the_risk_groups(rows):
         ({"cuts": {"sex": [1]}}, "'sex' holds categories"),
         ({"cuts": {"weight": [70]}}, "'weight', which is not among the covariates"),
         ({"cuts": [65]}, "must be a mapping"),
-        ({"cuts": {"crp": [0]}, "transform": {"crp": "log"}}, "has no log"),
+        ({"cuts": {"crp": [0]}, "transform": {"crp": "log"}}, r"under 0: 0.* run from 0.1 to 1.9"),
     ],
 )
 def test_cuts_that_cannot_serve_are_refused(rows, options, message):

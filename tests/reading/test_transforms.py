@@ -25,7 +25,7 @@ def test_a_covariate_is_transformed(steps, expected):
 
 def test_the_command_takes_a_factor_and_then_a_function():
     trial = with_flags("plain.csv", f"{TIMED_FLAGS} --covariates creat --transform creat=2 --transform creat=log")
-    assert trial.about.label("creat") == "log(creat × 2)"
+    assert trial.scales["creat"].analysed_label == "log(creat × 2)"
 
 
 def test_a_change_of_unit_keeps_each_time_on_its_side_of_the_horizon():

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from reporting.clinic import patients, read, validated
 
 import iteval_lab as il
 from iteval_lab.simulation import Logistic
@@ -34,3 +35,14 @@ def messy():
         about=About(synthetic=True, event="relapse", competing="death"),
     )
     return il.validate({"CON": il.GLM()}, trial, n_boot=0, cv_repeats=1, cv_folds=2, progress=False)
+
+
+@pytest.fixture(scope="session")
+def clinic_rows():
+    return patients()
+
+
+@pytest.fixture(scope="session")
+def clinic(clinic_rows):
+    """One model on the synthetic trial of `clinic.py`."""
+    return validated(read(clinic_rows), cv_repeats=1)

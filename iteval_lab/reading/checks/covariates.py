@@ -1,6 +1,7 @@
 """What a statistician would want to be told about the covariates."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,10 @@ from iteval_lab.reading import words
 from iteval_lab.reading.column import Column
 from iteval_lab.reading.log import COVARIATE, Log
 from iteval_lab.reading.outliers import standing_apart
-from iteval_lab.reading.transforms import FUNCTIONS
 from iteval_lab.reading.words import fold
+from iteval_lab.trial import About
+from iteval_lab.trial.scale import Scale
+from iteval_lab.trial.transform import FUNCTIONS, Transformation
 
 _RARE = 5  # patients of a category in one arm
 _STRONG_SKEWNESS = 2.5  # an exponential distribution has 2; samples of a lognormal with log-SD 1.5 have about 6
@@ -56,7 +59,9 @@ def remark_on_skewness(name: str, values: pd.Series, log: Log) -> None:
         )
 
 
-def remark_on_covariates(covariates: pd.DataFrame, treated: np.ndarray, log: Log) -> None:
+def remark_on_covariates(
+    covariates: pd.DataFrame, treated: np.ndarray, transforms: Mapping[str, Transformation], log: Log
+) -> None:
     """Say which covariates are categories, and which are constant or have rare values."""
     for name, values in covariates.items():
         n_values = values.nunique()
@@ -67,6 +72,9 @@ def remark_on_covariates(covariates: pd.DataFrame, treated: np.ndarray, log: Log
             in_smaller_arm = _count_in_smaller_arm(values, treated)
             if is_category:
                 log.note(COVARIATE, f"Covariate '{name}' has {n_values} categories: {listing(in_smaller_arm.index)}.")
+            else:
+                scale = Scale.of(About(transforms=transforms), name, values)
+                in_smaller_arm.index = pd.Index(scale.names(in_smaller_arm.index))
             _remark_on_rare_categories(str(name), in_smaller_arm, log)
 
 

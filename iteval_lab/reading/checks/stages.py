@@ -46,7 +46,7 @@ def check_values(data: Data, arms: Arms, variables: Variables, randomised: np.nd
 
 def check_covariates(analysed: pd.DataFrame, treated: np.ndarray, variables: Variables, log: Log) -> None:
     """Will the models have trouble with a covariate, among the patients who are analysed?"""
-    covariates.remark_on_covariates(analysed, treated, log)
+    covariates.remark_on_covariates(analysed, treated, variables.transforms, log)
     for name, values in analysed.items():
         if name not in variables.transforms:
             covariates.remark_on_skewness(str(name), values, log)

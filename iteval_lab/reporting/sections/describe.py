@@ -8,27 +8,43 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from iteval_lab.errors import and_list
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.results.result import Result
 from iteval_lab.table import Table, number, short, with_interval
 from iteval_lab.trial import About, Predictions, Trial, benefit_sign
 from iteval_lab.trial.checks import extremes
+from iteval_lab.trial.scale import Scale, in_reading_order
 
 _HOW = "Median (quartiles), or number (percentage)."
 _MEASURED = "Each is of the measured values; the patients who lack one are counted in the row below it."
 
 
 class Variable(NamedTuple):
-    """A row of a descriptive table. Its values are NaN where they were not measured, and 0 or 1 if it is a share."""
+    """A row of a descriptive table.
+
+    Attributes:
+        label: Its heading.
+        values: Those analysed, with NaN where they were not measured.
+        is_share: Whether they are shown as a count and a percentage.
+        scale: How to show them, if they are a numeric covariate's.
+    """
 
     label: str
     values: np.ndarray
     is_share: bool
+    scale: Scale | None = None
 
     def among(self, members: np.ndarray) -> np.ndarray:
-        """The measured values of some patients."""
+        """The values of some patients, less the missing ones."""
         values = self.values[members]
         return values[~np.isnan(values)]
+
+    def as_measured(self) -> "Variable":
+        """The same, in the units of the file."""
+        if self.scale is None:
+            return self
+        return Variable(self.label, self.scale.as_measured(self.values), self.is_share)
 
 
 def summary(values: pd.Series | np.ndarray, *, is_share: bool) -> str:
@@ -36,34 +52,51 @@ def summary(values: pd.Series | np.ndarray, *, is_share: bool) -> str:
     if not len(values):
         return "–"
     if is_share:
-        return f"{values.sum():,.0f} ({values.mean():.0%})"
+        return f"{values.sum():,.0f} ({_percentage(values.mean())})"
     median, lower, upper = np.quantile(values, [0.5, 0.25, 0.75])
     return f"{short(median)} ({short(lower)} to {short(upper)})"
 
 
+def _percentage(share: float) -> str:
+    """A whole percentage, which is 0% only of nobody and 100% only of all."""
+    if 0 < share <= 0.005:
+        return "<1%"
+    if 0.995 <= share < 1:
+        return ">99%"
+    return f"{share:.0%}"
+
+
 def variables(measured: pd.DataFrame, about: About) -> Iterator[Variable]:
-    """A variable for each numeric covariate and each category, and one for being missing where anybody is."""
+    """A variable for each numeric covariate and each category, and one for being missing where anybody is.
+
+    They have the labels of `about`, and the units of the file that it describes.
+    """
     for name, column in measured.items():
-        label = about.label(name)
+        scale = Scale.of(about, name, column)
+        label = scale.label
         missing = column.isna().to_numpy()
         if pd.api.types.is_numeric_dtype(column):
-            is_share = bool(column.dropna().isin([0, 1]).all())
-            yield Variable(label, column.to_numpy(dtype=float, na_value=np.nan), is_share)
+            yield Variable(label, column.to_numpy(dtype=float, na_value=np.nan), scale.is_yes_no, scale)
         else:
-            for category in sorted(column.dropna().unique(), key=str):
+            for category in in_reading_order(column.dropna().unique()):
                 yield Variable(f"{label}: {category}", np.where(missing, np.nan, column == category), is_share=True)
         if missing.any():
             yield Variable(f"{label}: missing", missing.astype(float), is_share=True)
 
 
 def _row(variable: Variable, groups: Sequence[np.ndarray]) -> list[str]:
-    return [variable.label, *(summary(variable.among(members), is_share=variable.is_share) for members in groups)]
+    shown = variable.as_measured()
+    return [shown.label, *(summary(shown.among(members), is_share=shown.is_share) for members in groups)]
 
 
-def _guide(measured: pd.DataFrame) -> str:
+def _guide(measured: pd.DataFrame, trial: Trial) -> str:
+    sentences = [_HOW]
     if measured.isna().any(axis=None):
-        return f"{_HOW} {_MEASURED}"
-    return _HOW
+        sentences.append(_MEASURED)
+    transformed = [scale.analysed_label for scale in trial.scales.values() if scale.analysed_label != scale.label]
+    if transformed:
+        sentences.append(f"Covariates are shown as they were measured; the models used {and_list(transformed)}.")
+    return " ".join(sentences)
 
 
 def baseline(trial: Trial) -> Table:
@@ -73,12 +106,16 @@ def baseline(trial: Trial) -> Table:
     arms = [trial.treatment == 1, trial.treatment == 0]
     rows = [["Patients", *(f"{arm.sum():,}" for arm in arms), ""]]
     for variable in variables(measured, about):
-        rows.append([*_row(variable, arms), "" if variable.is_share else extremes(variable.values)])
+        rows.append([*_row(variable, arms), "" if variable.is_share else extremes(variable.as_measured().values)])
     of_outcome = "" if trial.is_binary else extremes(trial.y[trial.known])
-    rows.append([f"Outcome: {about.outcome}", *(trial.outcomes(arm) for arm in arms), of_outcome])
-    guide = _guide(measured)
     if not trial.known.all():
-        guide += " The outcome's risk or mean is weighted for the patients whose outcome is unknown."
+        is_censored = trial.design.follow_up is not None
+        unknown = "Outcome unknown at the horizon" if is_censored else "Outcome unknown"
+        rows.append([*_row(Variable(unknown, 1.0 * ~trial.known, is_share=True), arms), ""])
+    rows.append([f"Outcome: {about.outcome}", *(trial.outcomes(arm) for arm in arms), of_outcome])
+    guide = _guide(measured, trial)
+    if not trial.known.all():
+        guide += f" The weighted {trial.kind.average} allows for the patients whose outcome is unknown."
     follow_up = trial.design.follow_up
     if follow_up is not None:
         guide += f" Follow-up runs from {extremes(follow_up.time[follow_up.recorded])}."
@@ -100,7 +137,10 @@ def case_mix(development: Trial, external: Trial) -> Table:
         difference = _standardised_difference(variable.among(~is_external), variable.among(is_external))
         rows.append([*_row(variable, groups), number(difference, 2)])
     rows.append(_outcome_row(development, external))
-    guide = f"{_guide(measured)} The last column is the difference in means over the pooled standard deviation."
+    guide = (
+        f"{_guide(measured, development)} The last column is the difference in means over the pooled standard"
+        " deviation, on the scale of the models."
+    )
     header = ["", "Development", "External", "Standardised difference"]
     return Table("Case mix", header, rows, [guide], development.about.synthetic or external.about.synthetic)
 

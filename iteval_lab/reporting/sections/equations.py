@@ -39,7 +39,7 @@ def _column_labels(trial: Trial) -> list[str]:
     """A label for each column of the trial's matrix."""
     labels = []
     for name, categories in trial.coding.levels.items():
-        label = trial.about.label(name)
+        label = trial.scales[name].analysed_label
         if categories is None:
             labels.append(label)
         else:

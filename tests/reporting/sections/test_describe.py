@@ -43,4 +43,4 @@ def test_case_mix_does_not_count_the_censored_as_free_of_the_event(messy):
     trial = messy.trial
     risk = np.average(trial.y, weights=trial.design.loss_weights)
     assert risk > trial.y.mean() + 0.02
-    assert f"({risk:.1%})" in case_mix(trial, trial).rows[-1][1]
+    assert case_mix(trial, trial).rows[-1][1] == f"{trial.y.sum():.0f} events; weighted risk {risk:.1%}"
