@@ -4,6 +4,8 @@ Most take axes, or make them, and return them. Those with several panels take an
 several models would overlap, `model` draws one alone. `TrialReport.draw` gives each model a panel.
 """
 
+from iteval_lab.reporting.plots.forest_plot import modifiers
+from iteval_lab.reporting.plots.partial_dependence import effect_curves
 from iteval_lab.reporting.plots.performance import (
     calibration_curve,
     calibration_groups,
@@ -13,8 +15,8 @@ from iteval_lab.reporting.plots.performance import (
     share_treated,
     toc,
 )
-from iteval_lab.reporting.plots.predictions import effect_by_risk, effect_curves, effects, importance
-from iteval_lab.reporting.plots.subgroups import benefit_groups, modifiers, risk_groups
+from iteval_lab.reporting.plots.predictions import effect_by_risk, effects, importance
+from iteval_lab.reporting.plots.subgroups import benefit_groups, risk_groups
 from iteval_lab.reporting.plots.time_to_event import survival
 
 __all__ = [

@@ -1,48 +1,39 @@
 """Figures of what the models predict, and of the covariates that drive it."""
 
-from collections.abc import Hashable, Sequence
-
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.models.equation import EquationFit
+from iteval_lab.reporting.plots.covariate_axis import mark_numbers, n_panel_columns
 from iteval_lab.reporting.plots.style import (
     GUIDE,
     Entry,
     ForestRow,
     NotApplicable,
-    Series,
     add_legend,
     add_title,
     axes_or_new,
     colour,
-    difference_label,
     dodge,
-    figure_or_new,
     finish,
     forest,
     line_style,
     literal,
     model_series,
-    n_panel_rows,
     panel_grid,
     point_style,
     predicted_effect_label,
-    wrapped,
 )
 from iteval_lab.results.result import Result
-from iteval_lab.results.rows import EffectCurve
 from iteval_lab.results.words import exploratory, in_development
 
 _MOST_COVARIATES = 15  # in the plot of importance
 _MOST_CURVES = 8
-_LEVEL_TICKS_FIT = 14  # characters of category names, side by side under a panel
 _MOST_BASELINE_GROUPS = 15
 _SMALLEST_BASELINE_GROUP = 20
-_NEEDS_FOLDS = "This figure comes from cross-validation. Call validate with cv_repeats of 1 or more."
+NEEDS_FOLDS = "This figure comes from cross-validation. Call validate with cv_repeats of 1 or more."
 
 
 def effects(result: Result, ax: Axes | None = None) -> Axes:
@@ -149,7 +140,7 @@ def importance(result: Result, ax: Axes | None = None, model: str | None = None)
     """
     covariates = covariates_by_importance(result)
     if not covariates:
-        raise NotApplicable(_NEEDS_FOLDS)
+        raise NotApplicable(NEEDS_FOLDS)
     ax = axes_or_new(ax)
     per = result.estimates.units.per
     frame = result.importance
@@ -174,86 +165,6 @@ def importance(result: Result, ax: Axes | None = None, model: str | None = None)
     )
 
 
-def effect_curves(result: Result, figure: Figure | None = None, model: str | None = None) -> Figure:
-    """Plot the partial dependence of the predicted effect on each covariate, beside the observed effect in its groups.
-
-    A curve is the mean predicted effect with the covariate set to each value of its range. The observed effects, with
-    95% intervals, are those of `modifiers`. Of more than eight covariates, the eight most important are shown.
-    The other covariates stay as they are, so where they correlate with it, a curve includes patients who cannot exist.
-
-    Args:
-        result: What `validate` or `evaluate` returned.
-        figure: An empty figure to draw on; by default a new one.
-        model: The one model to draw; by default all.
-
-    Returns:
-        The figure.
-
-    Example:
-        >>> import iteval_lab as il
-        >>> result = il.validate(il.GLM(), il.datasets.nsw(), n_boot=0, cv_repeats=1, progress=False)
-        >>> effect_curves(result).get_suptitle()
-        'Effect along each covariate (exploratory)'
-    """
-    curves = {(curve.model, curve.covariate): curve for curve in result.estimates.effect_curves}
-    covariates = covariates_with_curves(result)
-    if not covariates:
-        raise NotApplicable(_NEEDS_FOLDS)
-    figure = figure_or_new(figure, height=1 + 2.3 * n_panel_rows(len(covariates)))
-    every_series = model_series(result, model)
-    legend: dict[str, Entry] = {}
-    for ax, covariate in zip(panel_grid(figure, len(covariates), share_x=False), covariates, strict=True):
-        drawn = [
-            (series, curves[series.model, covariate]) for series in every_series if (series.model, covariate) in curves
-        ]
-        for entry in _draw_effect_curves(ax, drawn, _observed_groups(result, covariate), per=result.trial.kind.per):
-            legend[entry.label] = entry
-        ax.axhline(0, **GUIDE)
-        finish(ax)
-        ax.set_xlabel(wrapped(result.trial.about.label(covariate), ax), fontsize=9.5)
-    figure.supylabel(difference_label(result.trial).replace(" (", "\n("), fontsize=9.5, multialignment="center")
-    title = f"Effect along each covariate{in_development(result.estimates)}{exploratory(result.estimates)}"
-    add_title(figure, title, synthetic=result.synthetic)
-    add_legend(figure, list(legend.values()), loc="outside lower center")
-    return figure
-
-
-def _observed_groups(result: Result, covariate: Hashable) -> pd.DataFrame:
-    modifiers = result.estimates.effects.modifiers
-    if modifiers.empty:
-        return pd.DataFrame(columns=["group", "at", *Interval._fields], dtype=float)
-    return modifiers[modifiers.covariate.astype(str) == str(covariate)]
-
-
-def _draw_effect_curves(
-    ax: Axes, curves: Sequence[tuple[Series, EffectCurve]], observed: pd.DataFrame, per: int
-) -> list[Entry]:
-    """One covariate's panel. Categories stand at 0, 1, 2, ..., and get points in place of lines."""
-    legend = []
-    observed_at = observed["at"]
-    for series, curve in curves:
-        style = line_style(series.number)
-        effect = per * np.array(curve.effects)
-        if isinstance(curve.values[0], str):
-            positions = {str(category): place for place, category in enumerate(curve.values)}
-            observed_at = observed.group.map(positions)
-            shifted = np.arange(len(positions)) + 0.1 + 0.05 * series.number
-            ax.plot(shifted, effect, markersize=4, **point_style(series.number))
-            ax.set_xticks(range(len(positions)), [literal(name[:14]) for name in positions])
-            if len(" ".join(positions)) > _LEVEL_TICKS_FIT:
-                ax.tick_params("x", labelrotation=90)
-            ax.set_xlim(-0.5, len(positions) - 0.4)
-        else:
-            ax.plot(curve.values, effect, **style)
-            if len(curve.values) <= 3:
-                ax.set_xticks(curve.values)
-        (handle,) = ax.plot([], [], **point_style(series.number) | style, markersize=4)
-        legend.append(Entry(handle, series.title))
-    ax.vlines(observed_at, per * observed.lower, per * observed.upper, color="black", linewidth=1)
-    (points,) = ax.plot(observed_at, per * observed.estimate, "o", color="black", markerfacecolor="white", markersize=5)
-    return [*legend, Entry(points, "Observed")]
-
-
 def spline_curves(result: Result, model: str, figure: Figure) -> None:
     """The prediction under each arm along each smooth covariate's middle 95%, with the others at their medians."""
     trial = result.trial
@@ -268,7 +179,7 @@ def spline_curves(result: Result, model: str, figure: Figure) -> None:
         (treated,) = ax.plot(values, predictions.g1, **line_style(0))
         (control,) = ax.plot(values, predictions.g0, **line_style(1))
         finish(ax)
-        ax.set_xlabel(wrapped(trial.about.label(trial.coding.sources[column]), ax), fontsize=9.5)
+        mark_numbers(ax, trial.scales[trial.coding.sources[column]], n_panel_columns(len(columns)))
     figure.supylabel(f"Predicted {trial.kind.level}", fontsize=9.5)
     add_title(figure, result.estimates.title(model) + exploratory(result.estimates), synthetic=result.synthetic)
     legend = [Entry(treated, trial.about.treated), Entry(control, trial.about.control)]

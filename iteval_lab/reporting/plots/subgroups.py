@@ -1,45 +1,62 @@
-"""Figures of the observed effect in groups of patients: by predicted benefit, baseline risk, covariate and site."""
+"""Figures of the observed effect in groups of patients: by predicted benefit, baseline risk and site."""
 
-from collections.abc import Mapping
-from textwrap import fill
+from collections.abc import Sequence
+from textwrap import fill, wrap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.lines import Line2D
 
+from iteval_lab.effects.subgroups import WITHIN_SITES
 from iteval_lab.inference.estimate import Interval
 from iteval_lab.measures.register import GAINS, LABELS
+from iteval_lab.reporting.plots.intervals import (
+    ARROWS,
+    LABEL_LETTERS,
+    Span,
+    benefit_label,
+    draw_interval,
+    mark_ratios,
+    span_of,
+    span_of_ratios,
+)
 from iteval_lab.reporting.plots.style import (
     GUIDE,
     Entry,
     ForestRow,
     NotApplicable,
-    add_legend,
     add_title,
     axes_or_new,
     colour,
-    difference_label,
     dodge,
     figure_or_new,
     finish,
     forest,
     line_style,
+    literal,
     model_series,
     per_patients,
     point_style,
     wrapped,
 )
-from iteval_lab.results import words
+from iteval_lab.results import effect_tables, words
+from iteval_lab.results.benefit import benefit_heading, benefit_in, scaled, what_benefit_is
+from iteval_lab.results.effect_tables import has_ratios, on_counts, ratio_heading, ratio_in, risk_group_test
+from iteval_lab.results.estimates import Estimates
 from iteval_lab.results.result import Result
-from iteval_lab.table import p_cell, with_interval
+from iteval_lab.results.units import Units
 from iteval_lab.trial import Trial
 
 _THIRDS = ("Least", "Middle", "Most")
-_GAP = 11.0  # points between columns of text
-_LONGEST_LABEL = 36  # letters, so that the plot keeps room beside its columns
-_LETTER_WIDTH = 4.4  # likewise, at a size of 8
+_TABLE_POINTS = 8
+_TABLE_LINE = 0.165  # inches
+_PANELS_HEIGHT = 2.2  # likewise, with their labels
+_TITLE_HEIGHT = 0.25
+_HEADING_LINES = 3.3
+_NOTE_LETTERS = 130
 _BY_SITE = {"cben_delta": 0.5, "benefit_slope": 1.0, "gain_vs_treat_all": 0.0}  # each measure, with its guide line
 
 
@@ -67,7 +84,6 @@ def benefit_groups(result: Result, ax: Axes | None = None, model: str | None = N
         raise NotApplicable("This figure needs held-out patients. Use cross-validation or an external trial.")
     ax = axes_or_new(ax)
     per = result.trial.kind.per
-    benefit = words.benefit(result.trial)
     legend = []
     for place, series in enumerate(every_series):
         groups = result.estimates.thirds(series.model)
@@ -84,17 +100,18 @@ def benefit_groups(result: Result, ax: Axes | None = None, model: str | None = N
         ax,
         title=f"Observed against predicted effect{words.exploratory(result.estimates)}",
         x="Thirds of patients, from the least to the most favourable predicted effect",
-        y=fill(benefit[0].upper() + benefit[1:] + per_patients(result.trial), 20),
+        y=fill(benefit_heading(result.trial), 20),
         legend=[*legend, Entry(dashes, "Predicted")],
         synthetic=result.synthetic,
     )
 
 
 def risk_groups(result: Result, figure: Figure | None = None) -> Figure:
-    """Plot the outcomes by arm, and the relative and absolute effect, in each group of baseline risk.
+    """Plot the outcomes by arm, the benefit and the ratio in each group of baseline risk, above their numbers.
 
-    The groups are those of the trial's risk score, or else quarters of a cross-validated risk index.
-    This is the risk modelling approach of the PATH statement (Kent et al., Ann Intern Med 2020).
+    Benefit is positive where treatment is better, and the ratio is on a logarithmic axis. The groups are those of the
+    trial's risk score, or else quarters of a cross-validated risk index. This is the risk modelling approach of the
+    PATH statement (Kent et al., Ann Intern Med 2020).
 
     Args:
         result: What `validate` or `evaluate` returned.
@@ -109,128 +126,128 @@ def risk_groups(result: Result, figure: Figure | None = None) -> Figure:
         >>> risk_groups(result).get_suptitle()
         'Effect by baseline outcome (exploratory)'
     """
-    quarters = result.estimates.effects.risk_groups
-    if quarters.empty:
-        raise NotApplicable(" ".join(quarters.attrs.get("notes", ())) or "Baseline risk needs covariates.")
-    kind = result.trial.kind
-    about = result.trial.about
-    average = kind.average.capitalize()
-    has_ratio = bool(quarters.ratio.notna().any())
-    figure = figure_or_new(figure, height=3.1)
-    grid = figure.subplots(1, 3 if has_ratio else 2)
+    estimates = result.estimates
+    groups = estimates.effects.risk_groups
+    if groups.empty:
+        raise NotApplicable(" ".join(groups.attrs.get("notes", ())) or "Baseline risk needs covariates.")
+    trial = result.trial
+    height = risk_groups_height(result)
+    figure = figure_or_new(figure, height=height)
+    grid = figure.add_gridspec(2, 1, height_ratios=[_PANELS_HEIGHT, height - _PANELS_HEIGHT - _TITLE_HEIGHT])
+    above, below = (figure.add_subfigure(grid[row, 0]) for row in range(2))
+    panels = above.subplots(1, 3 if has_ratios(groups) else 2)
 
-    legend = []
-    for number, (means, arm) in enumerate(
-        [(quarters.mean_treated, about.treated), (quarters.mean_control, about.control)]
-    ):
-        (line,) = grid[0].plot(quarters.quarter, kind.per * means, **point_style(number) | line_style(number))
-        legend.append(Entry(line, arm))
-    finish(grid[0], y=average + per_patients(result.trial))
-    if has_ratio:
-        grid[1].vlines(quarters.quarter, quarters.ratio_lower, quarters.ratio_upper, color="black", linewidth=1.2)
-        grid[1].plot(quarters.quarter, quarters.ratio, "o", color="black")
-        grid[1].axhline(1, **GUIDE)
-        finish(grid[1], y=f"{average} ratio")
-    grid[-1].vlines(
-        quarters.quarter, kind.per * quarters.lower, kind.per * quarters.upper, color="black", linewidth=1.2
-    )
-    grid[-1].plot(quarters.quarter, kind.per * quarters.estimate, "o", color="black")
-    grid[-1].axhline(0, **GUIDE)
-    finish(grid[-1], y=f"{average} difference{per_patients(result.trial)}")
-
-    for ax in grid:
-        _label_risk_groups(ax, quarters, result.trial)
-    title = words.subgroups_title(result.estimates, words.baseline_risk(result.trial))
-    add_title(figure, title, synthetic=result.synthetic)
-    add_legend(figure, legend, loc="outside lower left")
+    _draw_arms(panels[0], groups, trial)
+    has_arrows = _draw_benefits(panels[1], groups, trial)
+    if has_ratios(groups):
+        has_arrows |= _draw_ratios(panels[2], groups, trial)
+    for ax in panels:
+        _label_risk_groups(ax, groups, trial)
+    _write_numbers(below, estimates, has_arrows)
+    add_title(figure, words.subgroups_title(estimates, words.baseline_risk(trial)), synthetic=result.synthetic)
     return figure
 
 
+def risk_groups_height(result: Result) -> float:
+    """The height of figure, in inches, that the panels and their numbers need."""
+    n_groups = len(result.estimates.effects.risk_groups)
+    n_note_lines = len(_note_on_risk_groups(result.estimates, has_arrows=True).splitlines())
+    return _TITLE_HEIGHT + _PANELS_HEIGHT + _TABLE_LINE * (_HEADING_LINES + n_groups + n_note_lines)
+
+
+def _draw_arms(ax: Axes, groups: pd.DataFrame, trial: Trial) -> None:
+    for number, (means, arm) in enumerate([(groups.mean_treated, "Treated"), (groups.mean_control, "Control")]):
+        style = point_style(number) | line_style(number)
+        ax.plot(groups.quarter, trial.kind.per * means, markersize=5, label=arm, **style)
+    if trial.is_binary:
+        ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
+    ax.legend(fontsize=_TABLE_POINTS, frameon=False)
+    quantity = words.quantity(trial).removeprefix("the ") + Units.of(trial).suffix
+    finish(ax, y=fill(quantity[0].upper() + quantity[1:], LABEL_LETTERS))
+
+
+def _draw_benefits(ax: Axes, groups: pd.DataFrame, trial: Trial) -> bool:
+    benefits = [scaled(benefit_in(group, trial), trial.kind.per) for group in groups.itertuples()]
+    ax.axhline(0, **GUIDE)
+    finish(ax, y=benefit_label(trial))
+    return _draw_effects(ax, groups, benefits, span_of(benefits))
+
+
+def _draw_ratios(ax: Axes, groups: pd.DataFrame, trial: Trial) -> bool:
+    ratios = [ratio_in(group) for group in groups.itertuples()]
+    span = span_of_ratios(ratios)
+    ax.set_yscale("log")
+    mark_ratios(ax.yaxis, span, 6)
+    ax.axhline(1, **GUIDE)
+    finish(ax, y=fill(f"{ratio_heading(trial)} (log\N{NO-BREAK SPACE}scale)", LABEL_LETTERS))
+    return _draw_effects(ax, groups, ratios, span)
+
+
+def _draw_effects(ax: Axes, groups: pd.DataFrame, intervals: Sequence[Interval], span: Span) -> bool:
+    """Draw the intervals, and say whether any ends in an arrow."""
+    for position, interval in zip(groups.quarter, intervals, strict=True):
+        draw_interval(ax, position, interval, span, upright=True, marker="o", markersize=5)
+    ax.set_ylim(span)
+    return any(map(span.cuts, intervals))
+
+
 def _label_risk_groups(ax: Axes, groups: pd.DataFrame, trial: Trial) -> None:
-    if trial.plan.risk_score is None:
-        ax.set(xticks=[1, 2, 3, 4], xlim=(0.5, 4.5))
-        ax.set_xlabel(wrapped(f"Quarter of predicted {trial.kind.level}", ax))
-        return
-    ax.set_xticks(groups.quarter, groups.group, fontsize=8.5, rotation=35, ha="right", rotation_mode="anchor")
-    ax.set_xlim(0.5, len(groups) + 0.5)
-    ax.set_xlabel(wrapped(words.baseline_risk(trial), ax))
+    """Groups of a score are numbered like quarters, and the numbers below give their ranges."""
+    label = f"Quarter of predicted {trial.kind.level}" if trial.plan.risk_score is None else "Risk group"
+    ax.set(xticks=groups.quarter, xlim=(0.5, groups.quarter.max() + 0.5))
+    ax.set_xlabel(wrapped(label, ax), fontsize=9)
+    ax.yaxis.label.set_fontsize(9)
+    ax.tick_params(labelsize=8.5)
+
+
+def _write_numbers(part: SubFigure, estimates: Estimates, has_arrows: bool) -> None:
+    """The table of the risk groups, with a note in place of its longer one."""
+    table = effect_tables.risk_groups(estimates)
+    rows = [list(row) for row in table.rows]
+    if estimates.trial.plan.risk_score is not None:
+        rows = [[f"{number} ({label})", *cells] for number, (label, *cells) in enumerate(rows, start=1)]
+    note = _note_on_risk_groups(estimates, has_arrows)
+    n_lines = _HEADING_LINES + len(rows) + len(note.splitlines())
+
+    def write(text: str, x: float, line: float, size: float = _TABLE_POINTS, **style: Any) -> None:
+        part.text(x, 1 - line / n_lines, literal(text), fontsize=size, **style)
+
+    columns = list(zip(*rows, strict=True))
+    headings = [_in_lines(heading, cells) for heading, cells in zip(table.header, columns, strict=True)]
+    letters = [
+        2 + max(*map(len, cells), *(1.1 * len(line) for line in heading.splitlines()))  # bold letters are wider
+        for heading, cells in zip(headings, columns, strict=True)
+    ]
+    ends = 0.01 + 0.98 * np.cumsum(letters) / sum(letters)
+    for place, (heading, cells) in enumerate(zip(headings, columns, strict=True)):
+        x, side = (ends[place], "right") if place else (0.01, "left")
+        write(heading, x, _HEADING_LINES - 0.6, ha=side, va="bottom", fontweight="bold")
+        for line, cell in enumerate(cells):
+            write(cell, x, _HEADING_LINES + line, ha=side, va="center")
+    rule = 1 - (_HEADING_LINES - 0.55) / n_lines
+    part.add_artist(Line2D([0.01, 0.99], [rule, rule], color="black", linewidth=0.6, transform=part.transSubfigure))
+    write(note, 0.01, _HEADING_LINES + len(rows) - 0.2, va="top", size=_TABLE_POINTS - 0.5)
+
+
+def _in_lines(heading: str, cells: Sequence[str]) -> str:
+    """A heading in up to three lines, and if possible no wider than its cells."""
+    width = max(*map(len, cells), 8)
+    while len(lines := wrap(heading, width, break_long_words=False)) > 3:
+        width += 1
+    return "\n".join(lines)
+
+
+def _note_on_risk_groups(estimates: Estimates, has_arrows: bool) -> str:
+    trial = estimates.trial
+    sentences = [f"Outcome: {trial.about.outcome}.", what_benefit_is(trial), "Intervals are 95%.", *on_counts(trial)]
+    if WITHIN_SITES in estimates.effects.risk_groups.attrs.get("notes", ()):
+        sentences.append("Effects compare patients within sites.")
+    sentences += [risk_group_test(estimates), *[ARROWS] * has_arrows]
+    return fill(" ".join(sentences), _NOTE_LETTERS)
 
 
 def _intervals(frame: pd.DataFrame, per: int = 1) -> list[Interval]:
     return [Interval(per * row.estimate, per * row.lower, per * row.upper) for row in frame.itertuples()]
-
-
-def modifiers(result: Result, ax: Axes | None = None) -> Axes:
-    """Draw the forest plot of the absolute effect in each covariate's groups, with 95% intervals.
-
-    Beside each group stand its difference and its ratio, and beside each covariate the interaction test of the
-    absolute effect, adjusted by Holm's method.
-
-    Args:
-        result: What `validate` or `evaluate` returned.
-        ax: The axes to draw on; by default those of a new figure.
-
-    Returns:
-        The axes.
-
-    Example:
-        >>> import iteval_lab as il
-        >>> result = il.validate(il.GLM(), il.datasets.nsw(), n_boot=0, cv_repeats=1, progress=False)
-        >>> modifiers(result).get_title("left")
-        'Effect by covariate (exploratory)'
-    """
-    subgroups = result.estimates.effects.modifiers
-    if subgroups.empty:
-        raise NotApplicable("There is no covariate that divides the patients into groups.")
-    trial = result.trial
-    ax = figure_or_new(None).subplots() if ax is None else ax  # as wide as the page, for its columns
-    rows: list[ForestRow] = []
-    units = result.estimates.units
-    differences = {}
-    ratios = {}
-    tests = {}
-    for covariate, groups in subgroups.groupby("covariate", sort=False):
-        tests[len(rows)] = p_cell(groups.holm.iloc[0])
-        rows.append(ForestRow(_shortened(trial.about.label(covariate), _LONGEST_LABEL), bold=True))
-        for group, interval in zip(groups.itertuples(), _intervals(groups, units.per), strict=True):
-            differences[len(rows)] = units.in_cell(Interval(group.estimate, group.lower, group.upper))
-            ratios[len(rows)] = with_interval(group.ratio, group.ratio_lower, group.ratio_upper, digits=2)
-            size = f" (n = {group.n_treated + group.n_control:,})"
-            rows.append(ForestRow(_shortened(group.group, _LONGEST_LABEL - len(size)) + size, interval))
-    overall = result.estimates.overall
-    differences[len(rows)] = units.in_cell(overall[f"{trial.kind.stem}_difference"])
-    ratios[len(rows)] = with_interval(*overall[f"{trial.kind.stem}_ratio"], digits=2)
-    everyone = Interval(*(units.per * value for value in overall[f"{trial.kind.stem}_difference"]))
-    forest(ax, [*rows, ForestRow("All patients", everyone, bold=True)])
-
-    columns = {"Difference": differences, "Holm's p": tests}
-    if subgroups.ratio.notna().any():
-        columns["Risk ratio" if trial.is_binary else "Ratio of means"] = ratios
-    _columns_beside(ax, columns)
-    ax.axvline(0, **GUIDE)
-    ax.axvline(everyone.estimate, linestyle=":", **GUIDE)
-    return finish(
-        ax,
-        title=words.subgroups_title(result.estimates, "covariate"),
-        x=difference_label(trial),
-        synthetic=result.synthetic,
-    )
-
-
-def _shortened(label: str, n_letters: int) -> str:
-    return label if len(label) <= n_letters else f"{label[: n_letters - 1]}…"
-
-
-def _columns_beside(ax: Axes, columns: Mapping[str, Mapping[int, str]]) -> None:
-    """Columns of text for some rows of a forest plot, to the right of it. Their headings get a row above."""
-    ax.set_ylim(top=-1.6)
-    style: dict[str, Any] = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points", "va": "center"}
-    indent = _GAP
-    for heading, cells in columns.items():
-        ax.annotate(heading, (1, -1), xytext=(indent, 0), fontsize=8, fontweight="bold", **style)
-        for row, text in cells.items():
-            ax.annotate(text, (1, row), xytext=(indent, 0), fontsize=8, **style)
-        indent += _GAP + _LETTER_WIDTH * max(map(len, [heading, *cells.values()]))
 
 
 def sites(result: Result, model: str, figure: Figure) -> None:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from iteval_lab.errors import ItevalError
 from iteval_lab.reporting import plots
-from iteval_lab.reporting.plots.predictions import covariates_by_importance, covariates_with_curves
+from iteval_lab.reporting.plots.forest_plot import modifiers_height
+from iteval_lab.reporting.plots.partial_dependence import effect_curves_height
+from iteval_lab.reporting.plots.predictions import covariates_by_importance
 from iteval_lab.reporting.plots.style import WIDTH, model_series, n_panel_rows, panel_for_each
+from iteval_lab.reporting.plots.subgroups import risk_groups_height
 from iteval_lab.results.model_tables import SHARED_IMPORTANCE
 from iteval_lab.results.result import Result
 from iteval_lab.results.words import too_alike
@@ -47,16 +49,6 @@ class Design(NamedTuple):
     if_too_alike: str = ""
 
 
-def _modifiers_height(result: Result) -> float:
-    subgroups = result.estimates.effects.modifiers
-    if subgroups.empty:
-        return 1.0
-    n_rows = len(subgroups) + subgroups.covariate.nunique()
-    if n_rows > MOST_FOREST_ROWS:
-        raise ItevalError(f"Its {n_rows} rows would not fit a page. The table has them all.")
-    return 1.4 + FOREST_ROW_HEIGHT * n_rows
-
-
 DESIGNS: dict[Plot, Design] = {
     plots.survival: Design(
         "One minus the Kaplan–Meier curve of each arm or, if events compete, the Aalen–Johansen cumulative incidence."
@@ -75,14 +67,14 @@ DESIGNS: dict[Plot, Design] = {
         "Outcomes by arm, and treated against control with 95% intervals, from the lowest baseline risk to the"
         " highest. The table says how the groups were made.",
         Layout.FIGURE,
-        height=lambda result: 3.0 if result.trial.plan.risk_score is None else 3.5,
+        height=risk_groups_height,
     ),
     plots.modifiers: Design(
-        "The difference between the arms in each group, with 95% intervals; the dotted line is the overall one. Holm's"
-        " p tests that a covariate's groups have the same difference, and allows for testing them all. The ratios are"
-        " not drawn.",
+        "The benefit and the ratio in each group, with 95% intervals. Squares grow with the group; the diamonds and"
+        " dotted lines are of all patients. Holm's p tests that a covariate's groups have the same absolute effect, and"
+        " allows for testing them all.",
         Layout.AXES,
-        height=_modifiers_height,
+        height=modifiers_height,
     ),
     plots.importance: Design(
         "What each covariate adds to the others (conditional importance) in held-out patients, with 95% intervals, for"
@@ -91,13 +83,13 @@ DESIGNS: dict[Plot, Design] = {
         height=lambda result: 0.9 + 0.24 * len(covariates_by_importance(result)),
     ),
     plots.effect_curves: Design(
-        "Partial dependence: each model's mean predicted effect with one covariate set to each value, for up to eight"
+        "Partial dependence: each model's mean predicted benefit with one covariate set to each value, for up to eight"
         " covariates. Open circles are the observed effects in its groups, with 95% intervals; these are not adjusted"
         " for the other covariates. A curve moves one covariate and holds the others, so where covariates correlate it"
         " includes patients who could not exist.",
         Layout.FIGURE,
         if_too_alike=CURVES_MAY_CANCEL,
-        height=lambda result: 1.0 + 2.2 * n_panel_rows(len(covariates_with_curves(result))),
+        height=effect_curves_height,
     ),
     plots.effects: Design(
         "Each model's predicted effects: the median, the middle half (bar) and the middle 95% (line).",

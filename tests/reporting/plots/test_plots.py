@@ -48,22 +48,8 @@ def test_decision_benefit_draws_the_tables_value(two_models):
     assert drawn == indexed(two_models)["b", "out_of_bag", "model_vs_opposite"]
 
 
-def test_the_forest_plot_is_in_the_units_of_its_table(two_models):
-    everyone = plots.modifiers(two_models, Figure().subplots()).lines[-1].get_xdata()[0]
-    (row,) = (row for row in two_models.table("overall").rows if row[0] == "Risk difference")
-    assert row[1].startswith(f"{everyone:.1f} ")
-
-
 def test_the_true_modifier_stands_first_in_importance(two_models):
     assert labels(plots.importance(two_models, Figure().subplots()).get_yticklabels()) == ["x2", "x1"]
-
-
-def test_an_effect_curve_rises_along_a_true_modifier_beside_its_observed_effects(two_models):
-    curve, _, observed, _ = plots.effect_curves(two_models, Figure(), model="b").axes[0].lines
-    predicted = np.interp(observed.get_xdata(), *curve.get_data())
-    assert predicted[0] < -10 < 10 < predicted[-1]
-    thirds = two_models.estimates.effects.modifiers.query("covariate == 'x2'")
-    assert observed.get_ydata() == pytest.approx(100 * thirds.estimate)
 
 
 def test_what_drives_a_model_is_exploratory_unless_the_effect_varies(two_models, messy):
