@@ -83,6 +83,8 @@ class Subgroup:
             columns[f"events_{name}"] = self.trial.y[in_arm].sum()
             columns[f"mean_{name}"] = mean.value
         ratio = mean_ratio(self.trial, self.compared)
+        if math.isclose(ratio.lower, ratio.upper):  # everyone had the event, which is no proof that the ratio is 1
+            ratio = ratio._replace(lower=math.nan, upper=math.nan)
         return columns | {"ratio": ratio.estimate, "ratio_lower": ratio.lower, "ratio_upper": ratio.upper}
 
 

@@ -57,3 +57,12 @@ def test_patients_who_lack_a_covariate_are_counted_apart_and_not_tested():
     assert rows.n_treated.iloc[-1] + rows.n_control.iloc[-1] == lacks.sum()
     measured = Effects(as_trial(d[~lacks]), 0).modifiers.query("covariate == 'x1'")
     pd.testing.assert_frame_equal(rows.iloc[:3].drop(columns="holm"), measured.drop(columns="holm"))
+
+
+def test_a_group_in_which_everyone_had_the_event_gets_no_interval_for_its_ratio():
+    patient = np.arange(200)
+    flag = patient < 6
+    trial = il.Trial(flag | (patient % 3 == 0), patient % 2, pd.DataFrame({"flag": flag}), outcome_is="bad")
+    others, flagged = Effects(trial, 0).modifiers.itertuples()
+    assert flagged.ratio == 1 and np.isnan([flagged.ratio_lower, flagged.ratio_upper]).all()
+    assert others.ratio_lower < others.ratio < others.ratio_upper
