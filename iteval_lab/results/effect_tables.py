@@ -152,7 +152,7 @@ def _subgroup_headings(trial: Trial, groups: pd.DataFrame) -> list[str]:
     """Counts and risks have columns of their own, since a weighted risk is not the events over the patients."""
     counts = "events" if trial.is_binary else "patients"
     average = trial.kind.average if trial.design.case_weights is None else f"weighted {trial.kind.average}"
-    headings = [f"{arm}: {what}" for what in (counts, average) for arm in ("Treated", "Control")]
+    headings = [f"Treated: {counts}", f"Control: {counts}", f"{average.capitalize()}, treated v control"]
     headings.append(benefit_heading(trial))
     if has_ratios(groups):
         headings.append(ratio_heading(trial))
@@ -164,8 +164,7 @@ def _subgroup_cells(estimates: Estimates, subgroup: Any, *, with_ratio: bool) ->
     cells = [
         kind.format_counts(n=subgroup.n_treated, events=subgroup.events_treated),
         kind.format_counts(n=subgroup.n_control, events=subgroup.events_control),
-        estimates.units.number(subgroup.mean_treated),
-        estimates.units.number(subgroup.mean_control),
+        f"{estimates.units.number(subgroup.mean_treated)} v {estimates.units.number(subgroup.mean_control)}",
         estimates.units.in_cell(benefit_in(subgroup, estimates.trial)),
     ]
     if with_ratio:
@@ -249,8 +248,8 @@ def modifiers(estimates: Estimates) -> Table:
         *_how_to_read(trial),
         *_on_cuts(trial, trial.plan.cuts),
         *on_counts(trial),
-        "Each covariate has one test that the absolute effect is the same in its groups, leaving out those with fewer"
-        " than five patients or clusters in an arm.",
+        "Each covariate has one interaction test (p) that the absolute effect is the same in its groups, leaving out"
+        " those with fewer than five patients or clusters in an arm.",
         "Holm's adjustment allows for testing them all.",
         *frame.attrs.get("notes", ()),
     ]
@@ -260,7 +259,7 @@ def modifiers(estimates: Estimates) -> Table:
         guide.append(f"Even an effect that is constant on {trial.kind.scale} gives differences that vary with risk.")
     return Table(
         title=words.subgroups_title(estimates, "covariate"),
-        header=["", *_subgroup_headings(trial, frame), "Interaction p", "Holm's p"],
+        header=["", *_subgroup_headings(trial, frame), "p", "Holm's p"],
         rows=rows,
         notes=[" ".join(guide)],
         synthetic=estimates.synthetic,

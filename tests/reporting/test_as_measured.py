@@ -147,7 +147,7 @@ def test_no_count_has_a_weighted_share_in_its_brackets(clinic, messy):
     for result in (clinic, messy):
         for name in ("risk_groups", "modifiers"):
             table = result.table(name)
-            assert "Treated: weighted risk" in table.header and "Counts are not weighted" in table.notes[0]
+            assert "Weighted risk, treated v control" in table.header and "Counts are not weighted" in table.notes[0]
             assert not any("%" in cell for row in table.rows for cell in row)
         assert all("events; weighted risk" in cell for cell in baseline(result.trial).rows[-1][1:3])
 

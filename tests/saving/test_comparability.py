@@ -52,7 +52,7 @@ def test_the_hint_for_times_in_months_gives_the_risks_at_24_months(command):
     (hint,) = hints_in(command(*arguments)[2].partition("Error:")[2])
     status, _, summary = command(*arguments, *hint)
     in_months = il.read_trial(FIELD / "external_in_months.csv", **USUAL | TIMED | {"horizon": 24})
-    assert status == 0 and hint[0] == "--transform" and all(f"({risk:.1%})" in summary for risk in risks(in_months))
+    assert status == 0 and hint[0] == "--transform" and all(f"risk {risk:.1%}" in summary for risk in risks(in_months))
 
 
 @pytest.mark.parametrize("column", ["age", "creat"])

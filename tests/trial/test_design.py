@@ -63,7 +63,7 @@ REFUSED = {
     "Name its column as time": ({}, {"time": None}),
     "competing event in competing": ({"status": lambda d: d.status.mask(d.index < 9, 2)}, {}),
     "no competing events": ({"status": lambda d: d.status.mask(d.index < 9, 2)}, {"competing": 2, "estimand": "rmst"}),
-    "1 may mark censoring or the event.*--event 0": ({"CNSR": lambda d: 1 - d.status}, {"outcome": "CNSR"}),
+    "(?s)1 may mark censoring or the event.*--event 0": ({"CNSR": lambda d: 1 - d.status}, {"outcome": "CNSR"}),
     "may mark censoring": ({"alive": lambda d: 1 - d.status}, {"outcome": "alive"}),
     "lack an arm.*: late": (
         {"period": lambda d: np.where((d.index > 1500) & (d.trt == 1), "late", "early")},

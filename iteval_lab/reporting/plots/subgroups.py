@@ -56,7 +56,7 @@ _TABLE_LINE = 0.165  # inches
 _PANELS_HEIGHT = 2.2  # likewise, with their labels
 _TITLE_HEIGHT = 0.25
 _HEADING_LINES = 3.3
-_NOTE_LETTERS = 130
+_NOTE_LETTERS = 128
 _BY_SITE = {"cben_delta": 0.5, "benefit_slope": 1.0, "gain_vs_treat_all": 0.0}  # each measure, with its guide line
 
 
@@ -240,6 +240,10 @@ def _in_lines(heading: str, cells: Sequence[str]) -> str:
 def _note_on_risk_groups(estimates: Estimates, has_arrows: bool) -> str:
     trial = estimates.trial
     sentences = [f"Outcome: {trial.about.outcome}.", what_benefit_is(trial), "Intervals are 95%.", *on_counts(trial)]
+    if trial.plan.risk_score is None:
+        sentences.append(
+            f"The {trial.kind.level} was predicted from the covariates, blind to the arm and cross-validated."
+        )
     if WITHIN_SITES in estimates.effects.risk_groups.attrs.get("notes", ()):
         sentences.append("Effects compare patients within sites.")
     sentences += [risk_group_test(estimates), *[ARROWS] * has_arrows]

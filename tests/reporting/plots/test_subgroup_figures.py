@@ -52,7 +52,7 @@ def test_the_forest_plot_draws_and_prints_the_numbers_of_its_table(clinic):
     assert points(ax, "s")[:, 0] == pytest.approx(benefits[benefits.between(*ax.get_xlim())].to_numpy())
     ratios = groups.ratio[groups.ratio.between(*ratio_panel.get_xlim())]
     assert ratio_panel.get_xscale() == "log" and points(ratio_panel, "s")[:, 0] == pytest.approx(ratios.to_numpy())
-    for _, treated, control, _, _, benefit, ratio, *_ in (r for r in clinic.table("modifiers").rows if len(r) > 1):
+    for _, treated, control, _, benefit, ratio, *_ in (r for r in clinic.table("modifiers").rows if len(r) > 1):
         assert {treated.replace(" of ", "/"), control.replace(" of ", "/"), benefit, ratio} <= set(texts(figure))
 
 
@@ -102,7 +102,7 @@ def test_all_text_is_on_the_page_and_none_overlaps(any_result, plot):
     figure.draw_without_rendering()
     written = [text for owner in (*figure.axes, *figure.subfigs) for text in owner.texts if text.get_text()]
     boxes = [text.get_window_extent().padded(-1) for text in written]
-    assert len(boxes) > 30 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert len(boxes) >= 26 and all(box.count_overlaps(boxes) == 1 for box in boxes)
     assert all(figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
     assert min(ax.bbox.width for ax in figure.axes) > 0.55 * figure.dpi
     in_word = min(17 / 2.54 / figure.get_figwidth(), 21 / 2.54 / figure.get_figheight())
