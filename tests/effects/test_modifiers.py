@@ -1,5 +1,6 @@
 """The effect in the categories or thirds of each covariate."""
 
+import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
