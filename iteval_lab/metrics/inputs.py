@@ -48,7 +48,7 @@ class Observed(NamedTuple):
         return np.where(self.treated, 1 / share_treated, 1 / (1 - share_treated)) * self.weights
 
 
-class Arms(NamedTuple):
+class RowsByArm(NamedTuple):
     """Row positions of some controls, and of some treated patients."""
 
     control: np.ndarray
@@ -75,14 +75,14 @@ def checked(
     return data, arrays
 
 
-def by_stratum(strata: np.ndarray | None, treated: np.ndarray) -> list[Arms]:
+def by_stratum(strata: np.ndarray | None, treated: np.ndarray) -> list[RowsByArm]:
     """The two arms of each stratum that has both."""
     if strata is None:
-        return [Arms(control=np.flatnonzero(~treated), treated=np.flatnonzero(treated))]
+        return [RowsByArm(control=np.flatnonzero(~treated), treated=np.flatnonzero(treated))]
     order = np.argsort(strata, kind="stable")
     with_both = []
     for rows in np.split(order, tie_starts(strata[order])[1:]):
-        arms = Arms(control=rows[~treated[rows]], treated=rows[treated[rows]])
+        arms = RowsByArm(control=rows[~treated[rows]], treated=rows[treated[rows]])
         if len(arms.control) and len(arms.treated):
             with_both.append(arms)
     if not with_both:

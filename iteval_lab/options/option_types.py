@@ -53,7 +53,7 @@ class OptionType:
         return list(texts)
 
 
-class Choice(OptionType):
+class OneOf(OptionType):
     """One of a few words."""
 
     def __init__(self, *choices: str) -> None:

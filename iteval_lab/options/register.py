@@ -23,7 +23,7 @@ from iteval_lab.options.option_types import (
     VALUES_BY_COLUMN,
     WHOLE_NUMBER,
     YES_OR_NO,
-    Choice,
+    OneOf,
     OptionType,
 )
 
@@ -102,7 +102,7 @@ _ROLES = (
     ),
     Option(
         "outcome_is",
-        Choice("bad", "good"),
+        OneOf("bad", "good"),
         "what the event, or a higher value, is for the patient",
         required=True,
         details="With time, it speaks of the event that ends the time: death is bad, although survival is good.",
@@ -125,7 +125,7 @@ _ROLES = (
     ),
     Option(
         "outcome_type",
-        Choice("binary", "continuous"),
+        OneOf("binary", "continuous"),
         "the kind of outcome, where the values leave doubt",
         details="They do if there are fewer than ten, and all are whole numbers.",
     ),
@@ -135,7 +135,7 @@ _ROWS_AND_VALUES = (
     Option("subset", VALUES_BY_COLUMN, "for each column, the values of the rows to keep"),
     Option(
         "missing",
-        Choice("drop", "keep", "impute", "error"),
+        OneOf("drop", "keep", "impute", "error"),
         "drop incomplete rows, keep every patient, impute medians, or refuse them",
         default="drop",
         details='"keep" is recommended: it fills covariates blind to the arm and the outcome, and allows for missing'
@@ -186,10 +186,10 @@ _DESIGN = (
     ),
     Option("horizon", NUMBER, "the time by which the outcome is judged, in the same unit"),
     Option("competing", VALUES, "the status of a competing event"),
-    Option("estimand", Choice("risk", "rmst"), "the risk by the horizon, or the restricted mean time", default="risk"),
+    Option("estimand", OneOf("risk", "rmst"), "the risk by the horizon, or the restricted mean time", default="risk"),
     Option(
         "censoring",
-        Choice("arm", "covariates"),
+        OneOf("arm", "covariates"),
         "what the censoring weights depend on: the arm, or the covariates too",
         default="arm",
         details="They come from each arm's Kaplan-Meier curve of censoring, or from a Cox regression in each arm.",
@@ -218,7 +218,7 @@ _PLAN = (
     ),
 )
 _FILE = (
-    Option("decimal", Choice(".", ","), "the decimal mark, where in doubt"),
+    Option("decimal", OneOf(".", ","), "the decimal mark, where in doubt"),
     Option("encoding", TEXT, "the text encoding, where in doubt", details="Examples are utf-8 and cp1252."),
     Option("sheet", TEXT, "the worksheet, where in doubt"),
     Option("name", TEXT, "what reports call the trial"),
@@ -261,7 +261,7 @@ _RUNNING = (
     Option("threshold", NUMBER, "treat where the predicted benefit exceeds this", default=0.0, step="run"),
     Option(
         "preset",
-        Choice("quick", "paper"),
+        OneOf("quick", "paper"),
         "40 resamples and 400 trees, or 1000 and 2000",
         default="quick",
         step="models",
@@ -279,7 +279,7 @@ _RUNNING = (
     ),
     Option(
         "engine",
-        Choice("econml", "compiled"),
+        OneOf("econml", "compiled"),
         "what grows the forests; compiled is many times faster",
         default="econml",
         step="models",

@@ -30,7 +30,7 @@ RUN_FAILED = "run_failed"
 _STREAM = 3  # keeps these random numbers apart from those of other jobs with the same seed
 
 
-class Comparison(NamedTuple):
+class BesideTruth(NamedTuple):
     """One estimate of one run, beside its truth. A checkpoint stores it as a list."""
 
     model: str
@@ -72,10 +72,10 @@ class Runs:
 
     def _every_comparison(
         self, name: str, development: Simulated, external: Mapping[str, Simulated], seed: int
-    ) -> list[Comparison]:
+    ) -> list[BesideTruth]:
         """A row for each validation and measure, also for those that a failure kept the run from reaching."""
         reached = {}
-        absent = Comparison(name, "", "", estimate=math.nan, truth=math.nan, note="", status=COMPLETE)
+        absent = BesideTruth(name, "", "", estimate=math.nan, truth=math.nan, note="", status=COMPLETE)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ItevalWarning)  # they stay in each estimate's note
@@ -96,7 +96,7 @@ class Runs:
 
     def _compare(
         self, name: str, development: Simulated, external: Mapping[str, Simulated], seed: int
-    ) -> Iterator[Comparison]:
+    ) -> Iterator[BesideTruth]:
         model = self.models[name]
         result = validate(model, development.trial, n_boot=self.n_boot, cv_repeats=0, seed=seed, progress=False)
         yield from _beside_truth(name, result, development.truth)
@@ -108,7 +108,7 @@ class Runs:
                 yield comparison._replace(validation=validation)
 
 
-def _beside_truth(name: str, result: Result, truth: Predictions) -> Iterator[Comparison]:
+def _beside_truth(name: str, result: Result, truth: Predictions) -> Iterator[BesideTruth]:
     (predictions,) = result.predictions.values()
     estimands = _estimands(result.trial, predictions, truth)
     for row in result.estimates.rows:
@@ -117,7 +117,7 @@ def _beside_truth(name: str, result: Result, truth: Predictions) -> Iterator[Com
         status = COMPLETE
         if of_kind(row.notes, FAILED_REPLICATES):
             status = REPLICATES_FAILED
-        yield Comparison(name, row.validation, row.measure, row.estimate, estimands[row.measure], row.note, status)
+        yield BesideTruth(name, row.validation, row.measure, row.estimate, estimands[row.measure], row.note, status)
 
 
 def _estimands(trial: Trial, predictions: Predictions, truth: Predictions) -> dict[str, float]:

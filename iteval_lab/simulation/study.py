@@ -16,7 +16,7 @@ from iteval_lab.running.runner import Runner
 from iteval_lab.scoring.register import LINE
 from iteval_lab.simulation.design import check_design
 from iteval_lab.simulation.generators import DGM1, DGM2, Generator, Logistic
-from iteval_lab.simulation.runs import MEASURES, RUN_FAILED, Comparison, Runs
+from iteval_lab.simulation.runs import MEASURES, RUN_FAILED, BesideTruth, Runs
 from iteval_lab.simulation.summaries import TRIM, summarise
 from iteval_lab.validation.arguments import labelled
 
@@ -146,7 +146,7 @@ def run_study(
     rows = []
     for job, records in zip(jobs, records_by_size, strict=True):
         for run, record in enumerate(records):
-            rows += [{"n": job.n, "run": run, **Comparison._make(stored)._asdict()} for stored in record]
+            rows += [{"n": job.n, "run": run, **BesideTruth._make(stored)._asdict()} for stored in record]
     runs = pd.DataFrame(rows, columns=_COLUMNS)
     _warn_of_failures(runs)
 

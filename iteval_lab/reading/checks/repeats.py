@@ -16,7 +16,7 @@ _LEVEL_WITH_IDENTIFIER = 1e-3
 _LEVEL_WITHOUT_IDENTIFIER = 1e-5  # some twenty keys are tried
 
 
-class Pairs(NamedTuple):
+class RepeatedRows(NamedTuple):
     """Positions of rows that share an identifier: each repeat, and the row of that identifier before it."""
 
     earlier: np.ndarray
@@ -30,13 +30,13 @@ def patient_codes(cells: pd.Series) -> np.ndarray:
     return pd.factorize(cells)[0]
 
 
-def pairs_of(codes: np.ndarray) -> Pairs:
+def pairs_of(codes: np.ndarray) -> RepeatedRows:
     """The rows that share a code."""
     order = np.argsort(codes, kind="stable")
     earlier = order[:-1]
     later = order[1:]
     same = (codes[earlier] == codes[later]) & (codes[later] >= 0)
-    return Pairs(earlier[same], later[same])
+    return RepeatedRows(earlier[same], later[same])
 
 
 def by_identifier(name: str, codes: np.ndarray, trial: Trial) -> str:
@@ -47,7 +47,7 @@ def by_identifier(name: str, codes: np.ndarray, trial: Trial) -> str:
     return ""
 
 
-def _are_the_same_people(pairs: Pairs, trial: Trial) -> bool:
+def _are_the_same_people(pairs: RepeatedRows, trial: Trial) -> bool:
     """Numbering may start again at each site, so rows that share a number must also share their arm or covariates."""
     profiles = pd.factorize(_column_hashes(trial.matrix).sum(axis=0))[0]
     few = len(pairs.later) < len(trial) / 20
@@ -55,7 +55,7 @@ def _are_the_same_people(pairs: Pairs, trial: Trial) -> bool:
     return bool(entered_twice) or _mostly_agree(pairs, trial.treatment) or _mostly_agree(pairs, profiles)
 
 
-def _mostly_agree(pairs: Pairs, traits: np.ndarray) -> bool:
+def _mostly_agree(pairs: RepeatedRows, traits: np.ndarray) -> bool:
     """Whether most pairs share a trait, and more than two rows drawn at random would (a binomial test)."""
     n_pairs = len(pairs.later)
     n_agreeing = int((traits[pairs.earlier] == traits[pairs.later]).sum())
