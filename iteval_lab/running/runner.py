@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -82,11 +83,13 @@ class Runner:
         """This runner with its local workers already starting, while the caller prepares the jobs.
 
         Args:
-            fewest_pieces: How many pieces are sure to come. With fewer than one a worker, they start later.
+            fewest_pieces: How many pieces are sure to come. With fewer than one a worker, they start later. So
+                they do if the checkpoint holds anything, since there may then be nothing left to compute.
             warm_ups: Functions that the workers share out meanwhile. No result may depend on them.
         """
         n_workers = effective_n_jobs(self.n_jobs)
-        if self.scheduler or not 1 < n_workers <= fewest_pieces:
+        has_stored = self.checkpoint and any(Path(self.checkpoint).glob("*/*.json"))
+        if self.scheduler or has_stored or not 1 < n_workers <= fewest_pieces:
             yield self
             return
         with local_pool(n_workers) as pool:

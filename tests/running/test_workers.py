@@ -149,3 +149,10 @@ print(il.validate(Own(), trial, n_boot=2, cv_repeats=0, n_jobs=2).replicates.val
 def test_a_model_defined_in_a_plain_script_reaches_the_workers(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     assert subprocess.check_output([sys.executable, tmp_path / "script.py"], text=True) == "42\n"
+
+
+def test_no_worker_is_started_for_a_run_that_is_all_in_its_checkpoint(balanced, tmp_path, monkeypatch):
+    options = {"n_boot": 4, "cv_repeats": 0, "checkpoint": tmp_path, "progress": False}
+    first = il.validate(il.GLM(), balanced, **options)
+    monkeypatch.setattr("iteval_lab.running.workers.ProcessPoolExecutor", lambda *_, **__: pytest.fail("started"))
+    assert_same_results(first, il.validate(il.GLM(), balanced, n_jobs=2, **options))
