@@ -100,7 +100,7 @@ def _warn_of_failures(rows: Sequence[Row], titles: Mapping[str, str]) -> list[No
     if not failures:
         return []
     models = listing(dict.fromkeys(titles.get(key.model, key.model) for key in failures))
-    measures = listing(dict.fromkeys(key.measure for key in failures))
+    measures = listing(dict.fromkeys(MEASURES[key.measure].label for key in failures))
     example = next(iter(failures.values()))
     text = f"More than {TOLERATED_FAILURES:.0%} of replicates failed for {models} in {measures}. {example}"
     warn(text)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from iteval_lab.errors import ItevalError, listing, warn
+from iteval_lab.notes import Note, Severity
 from iteval_lab.trial import Trial
 
 _TOO_MANY_TO_LACK = 5  # a trial in which fewer competing events are expected may have none by chance
@@ -104,4 +105,4 @@ def beyond_development(development: Trial, external: Trial) -> list[str]:
     by_chance = 0.02 + 6 / len(development)
     if two_valued or max(rows.mean() for rows in outside.values()) > by_chance:
         warn(note)
-    return [note]
+    return [Note(note, "beyond development", Severity.CAUTION)]
