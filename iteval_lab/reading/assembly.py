@@ -158,6 +158,7 @@ class _Reading:
             control=naming.arm_name("Control", arms.column, arms.control_values, keep),
             event=naming.event_name(outcome, outcome.events or [], keep, labels),
             competing=naming.event_name(outcome, outcome.competing_events, keep, labels),
+            time_unit=naming.time_unit(self.variables, self.options, labels),
             synthetic=bool(self.options.synthetic),
             notes=(naming.how_arms_were_read(arms, keep), how_outcome, *self.log.notes),
             checksum=raw.checksum,

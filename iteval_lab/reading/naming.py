@@ -83,13 +83,21 @@ def outcome_name(variables: Variables, keep: np.ndarray, options: Options, label
     if options.time is None or not isinstance(options.horizon, numbers.Real):
         return name
     horizon = f"{float(options.horizon):g}"
-    unit = "" if variables.times is None else variables.times.unit
-    if not unit and fold(labels.get(options.time, options.time)) in UNITS:
-        unit = fold(labels.get(options.time, options.time))
+    unit = time_unit(variables, options, labels)
     until = f"{horizon} {unit}" if unit else f"time {horizon}"
     if options.estimand == "rmst":
         return f"time free of {name}, up to {until}"
     return f"{name} by {until}"
+
+
+def time_unit(variables: Variables, options: Options, labels: Mapping[str, str]) -> str:
+    """The unit of the times, such as 'months', if their cells or their label show it."""
+    if options.time is None:
+        return ""
+    if variables.times is not None and variables.times.unit:
+        return variables.times.unit
+    label = fold(labels.get(options.time, options.time))
+    return label if label in UNITS else ""
 
 
 def event_name(outcome: OutcomeColumn, values: Sequence[int], keep: np.ndarray, labels: Mapping[str, str]) -> str:

@@ -81,6 +81,7 @@ class About:
         competing: The plain name of the competing event, such as "death".
         flow: The rows that were read and left out, where the trial came from `read_trial`.
         transforms: What `read_trial` did to each column that it transformed. Tables and figures undo it.
+        time_unit: The unit of a time to event, such as "months", if it is known.
 
     Example:
         >>> about = About("My trial", outcome="death", labels={"sbp": "Systolic pressure"})
@@ -105,6 +106,7 @@ class About:
     competing: str = ""
     flow: Flow | None = None
     transforms: Mapping[str, Transformation] | None = field(default=None, repr=False, hash=False)
+    time_unit: str = ""
 
     def __post_init__(self) -> None:
         cautions = [note.summary for note in map(as_note, self.notes) if note.severity == Severity.CAUTION]

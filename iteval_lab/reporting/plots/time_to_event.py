@@ -52,13 +52,16 @@ def survival(result: Result, figure: Figure | None = None) -> Figure:
         events[COMPETING] = f"{trial.about.competing or 'the other event'} (competing)"
     figure = figure_or_new(figure, height=4.4)
     grid = figure.subplots(2, len(events), sharex=True, sharey="row", height_ratios=[6, 1], squeeze=False)
-    ticks = np.linspace(0, follow_up.horizon, 6)
+    n_steps = 4 if follow_up.horizon % 4 == 0 and follow_up.horizon % 5 else 5  # 24 months go by 6, and not by 4.8
+    ticks = np.linspace(0, follow_up.horizon, n_steps + 1)
     for (event, name), (ax, counts_ax) in zip(events.items(), grid.T, strict=True):
         legend = _draw_risks(ax, trial, follow_up, event)
         ax.axvline(follow_up.horizon, linestyle=":", **GUIDE)
         ax.set_xticks(ticks, [f"{tick:.4g}" if tick < 100 else f"{tick:,.0f}" for tick in ticks])
         ax.tick_params(labelbottom=True)
-        finish(ax, x="Time since randomisation", y=f"Risk of {name}, per 100")
+        finish(
+            ax, x=f"{trial.about.time_unit.capitalize() or 'Time'} since randomisation", y=f"Risk of {name}, per 100"
+        )
         _draw_numbers_at_risk(counts_ax, trial, follow_up, ticks)
     grid[0, 0].set_ylim(bottom=0)
     add_title(figure, "Risk over time, by arm", synthetic=result.synthetic)
