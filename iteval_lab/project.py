@@ -44,7 +44,14 @@ def _study_files() -> dict[str, bytes]:
     # The built-in notebook may run without a study. A study's own must not go on to analyse the example.
     trial = "notebooks/trial.ipynb"
     files[trial] = files[trial].replace(b"needs_file=False", b"needs_file=True")
-    return files
+    return files | _manual()
+
+
+def _manual() -> dict[str, bytes]:
+    """The manual's pages and the tutorials, to which the notebooks link."""
+    root = notebook_path("trial").parents[1]  # the package or, in an editable install, the repository
+    paths = [*root.glob("docs/*.md"), *root.glob("notebooks/tutorials/*.ipynb")]
+    return {path.relative_to(root).as_posix(): path.read_bytes() for path in sorted(paths)}
 
 
 def _requirement() -> str:
