@@ -196,7 +196,7 @@ def _evaluate(**given: Any) -> None:
 def _analyse(format: str, **given: Any) -> None:
     from iteval_lab.reporting.analysis import analyse, options_in
     from iteval_lab.reporting.inputs import read_inputs
-    from iteval_lab.reporting.sections.describe import case_mix
+    from iteval_lab.results.describe import case_mix
     from iteval_lab.table import frame_to_csv
 
     reading, running = options_in(_parsed(given))

@@ -19,7 +19,7 @@ from iteval_lab.models.registry import make_models
 from iteval_lab.plain_yaml import parse_yaml
 from iteval_lab.reporting.rendering.notebook import read_notebook
 from iteval_lab.reporting.rendering.parameters import Typed, checked, declared
-from iteval_lab.results.result import TABLES
+from iteval_lab.results.catalogue import TABLES
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 

@@ -66,9 +66,9 @@ def performance(estimates: Estimates) -> Table:
             for model in estimates.predictions:
                 rows.append([model, *(cells.cell(model, validation, measure) for measure in measures)])
     guide = (
-        "The c-statistics say how well patients are ranked by benefit. cben is the c-for-benefit, on pairs matched by"
-        " predicted effect (delta), covariates (ppte) or risk (y0); mbcb is the model-based one. For cben_delta and"
-        " mbcb, 0.5 is chance."
+        "The c-statistics say how well patients are ranked by benefit. The first three are the c-for-benefit, on pairs"
+        " matched by predicted effect (cben_delta), by covariates (cben_ppte) or by predicted outcome under control"
+        " (cben_y0); mbcb is the model-based c-for-benefit. For cben_delta and mbcb, 0.5 is chance."
         " Effects of the right size have intercept 0 and slope 1; a slope below 1 means that they vary too much. mbcb"
         " and the line lean on a reference model, so the finding does not rest on them."
     )
@@ -128,8 +128,9 @@ def risk(estimates: Estimates) -> Table:
 def ranking(estimates: Estimates) -> Table:
     """The rank-weighted average treatment effects."""
     guide = (
-        "Positive AUTOC and Qini mean that the patients ranked first benefit more than the average. They are for one"
-        " patient, so a risk is a share and not per 100. They are computed as in the R package grf."
+        "AUTOC and Qini are the areas under the targeting operator characteristic and the Qini curve. Above 0, the"
+        " patients ranked first benefit more than the average. They are for one patient, so a risk is a share and not"
+        " per 100. They are computed as in the R package grf."
     )
     return _by_model(estimates, "ranking", title="Ranking of held-out patients", guide=guide, validations=HELD_OUT)
 
@@ -137,7 +138,11 @@ def ranking(estimates: Estimates) -> Table:
 def further(estimates: Estimates) -> Table:
     """The measures of calibration that go beyond the paper."""
     guide = (
-        "For errors, E, Brier and cross-entropy, lower is better. Noise alone keeps the mean absolute error and E above"
+        "The effect-only line is a calibration line that needs no predicted outcomes. Calibration-in-the-large is the"
+        " mean error of the effects, on the scale of the regression. E, Brier and cross-entropy are the errors in"
+        " matched pairs of Maas et al. (2023)."
+        " For these and the mean absolute error, lower is better."
+        " Noise alone keeps the mean absolute error and E above"
         " 0, the more so within small folds; their intervals allow for that, and are conservative."
     )
     validations = estimates.ran(*HELD_OUT) or ["apparent"]

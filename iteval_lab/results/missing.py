@@ -15,7 +15,7 @@ def flow_table(trial: Trial) -> Table:
     Returns:
         A row for each step, with the numbers of treated, of controls and of all.
     """
-    flow = _flow(trial)
+    flow = flow_of(trial)
     exclusions = [exclusion for exclusion in flow.exclusions if exclusion.total]
     rows = []
     if exclusions:
@@ -55,7 +55,7 @@ def missing_table(trial: Trial) -> Table:
     about = trial.about
     n_treated = int(trial.treatment.sum()) + about.n_dropped(1)
     n_control = int((trial.treatment == 0).sum()) + about.n_dropped(0)
-    gaps = [gap._replace(column=about.label(gap.column)) for gap in _flow(trial).gaps or _gaps(trial)]
+    gaps = [gap._replace(column=about.label(gap.column)) for gap in flow_of(trial).gaps or _gaps(trial)]
     follow_up = trial.design.follow_up
     if follow_up is not None:
         gaps.append(_gap("Outcome at the horizon (censored)", trial, follow_up.lost))
@@ -77,7 +77,7 @@ def missing_table(trial: Trial) -> Table:
     return Table("Missing values", _header("Missing", trial), rows, [note for note in notes if note], about.synthetic)
 
 
-def _flow(trial: Trial) -> Flow:
+def flow_of(trial: Trial) -> Flow:
     """The reader's flow, unless this is only a part of the trial that was read."""
     flow = trial.about.flow
     if flow is None or flow.rows_read - sum(exclusion.total for exclusion in flow.exclusions) != len(trial):

@@ -36,17 +36,27 @@ def summary(estimates: Estimates) -> Table:
         gains = [estimates.row(model, validation, measure) for measure in GAINS]
         cells = [with_interval(*row.interval, digits=2) for row in ranking]
         cells += [estimates.units.in_cell(row.interval) for row in gains]
-        rows.append([estimates.title(model), *cells])
+        share = estimates.row(model, validation, "share_treated")
+        rows.append([estimates.title(model), *cells, "–" if share.is_missing else f"{share.estimate:.0%}"])
     guide = [
-        "With two-sided 95% intervals. C-for-benefit: 0.5 is chance.",
-        "The benefit slope is that of observed on predicted effect: 1 is ideal.",
-        f"A gain from treating by the model is the {words.gain(estimates)}.",
+        "With two-sided 95% intervals. The c-for-benefit says how well patients are ranked by benefit: 0.5 is chance.",
+        "The benefit slope is that of observed on predicted benefit: 1 is ideal and 0 is no relation. It is very"
+        " imprecise for a model whose predictions hardly vary.",
+        f"A gain from treating by the model is the {words.gain(estimates)}; positive favours the model.",
+        "The last column is the share of patients whom it would treat.",
     ]
     if estimates.average is not None:
         guide.append(AVERAGE_IS)
     return Table(
         title=f"The models, {VALIDATIONS.get(validation, '').lower()}",
-        header=["Model", "C-for-benefit", "Benefit slope", "Gain over treating all", "Gain over treating none"],
+        header=[
+            "Model",
+            "C-for-benefit",
+            "Benefit slope",
+            "Gain over treating all",
+            "Gain over treating none",
+            "Treats",
+        ],
         rows=rows,
         notes=[" ".join(guide), *_warnings(estimates, validation)],
         synthetic=estimates.synthetic,

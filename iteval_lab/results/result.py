@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from textwrap import fill
 from typing import Any
@@ -14,32 +14,14 @@ import pandas as pd
 from iteval_lab.errors import ItevalError, reason, unknown, warn
 from iteval_lab.inference.estimate import critical_value
 from iteval_lab.inference.finding import Finding
-from iteval_lab.results import effect_tables, measure_tables, missing, model_tables, sentences
+from iteval_lab.results import sentences
+from iteval_lab.results.catalogue import TABLES, filled
 from iteval_lab.results.estimates import Estimates
 from iteval_lab.results.rows import EffectCurve, Group, Importance, Line, Replicate, Row, SiteRow
 from iteval_lab.results.verdict import verdict
 from iteval_lab.table import Table
 from iteval_lab.trial import Predictions, Trial
 
-TABLES: dict[str, Callable[[Estimates], Table]] = {
-    "overall": effect_tables.overall,
-    "summary": model_tables.summary,
-    "risk_groups": effect_tables.risk_groups,
-    "benefit_groups": model_tables.benefit_groups,
-    "modifiers": effect_tables.modifiers,
-    "importance": model_tables.importance,
-    "evidence": measure_tables.evidence,
-    "performance": measure_tables.performance,
-    "decision": measure_tables.decision,
-    "risk": measure_tables.risk,
-    "ranking": measure_tables.ranking,
-    "further": measure_tables.further,
-    "differences": measure_tables.differences,
-    "sites": measure_tables.sites,
-    "flow": lambda estimates: missing.flow_table(estimates.trial),
-    "missing": lambda estimates: missing.missing_table(estimates.trial),
-}
-_NEED_EFFECTS = ("overall", "risk_groups", "modifiers")
 _SHOWN = ("overall", "evidence", "performance", "decision", "sites")
 
 
@@ -220,45 +202,38 @@ class Result:
     @property
     def tables(self) -> dict[str, Table]:
         """The tables that this result can fill, by name. Each has `to_csv`, `to_markdown` and `to_latex`."""
-        return self._filled(list(TABLES))
+        return filled(self.estimates, list(TABLES))
 
     def table(self, name: str = "performance") -> Table:
-        """One of `tables`.
+        """One of `tables`. These are the tables that a report shows, under the same names.
 
         Args:
-            name: Such as "summary", "overall", "performance" or "decision". An unknown one is answered with them all.
+            name: Such as "baseline", "overall", "summary" or "performance". An unknown one is answered with them all.
         """
         if name not in TABLES:
             raise unknown("table", name, TABLES)
-        tables = self._filled([name])
+        tables = filled(self.estimates, [name])
         if not tables:
             raise ItevalError(f"This result has nothing for the table '{name}'. It has: {', '.join(self.tables)}.")
         return tables[name]
-
-    def _filled(self, names: Sequence[str]) -> dict[str, Table]:
-        if self.estimates.effects is None:
-            names = [name for name in names if name not in _NEED_EFFECTS]
-        tables = {name: TABLES[name](self.estimates) for name in names}
-        return {name: table for name, table in tables.items() if table.rows}
 
     def _opening(self) -> list[str]:
         """Any doubt about the outcomes, the overall effect, and the finding."""
         paragraphs = [sentences.before_any_effect(self.estimates)]
         if self.estimates.effects is not None:
-            label = "Overall, in these synthetic data." if self.synthetic else "Overall."
-            paragraphs.append(f"{label} {sentences.overall(self.estimates)}")
+            paragraphs.append(sentences.overall(self.estimates))
             paragraphs.append(sentences.on_risk_score(self.estimates))
         return [text for text in (*paragraphs, self.verdict[0]) if text]
 
     def __repr__(self) -> str:
         parts = [fill(text, 100, break_on_hyphens=False) for text in self._opening()]
-        parts += [repr(table) for table in self._filled(_SHOWN).values()]
+        parts += [repr(table) for table in filled(self.estimates, _SHOWN).values()]
         parts += [fill(note, 100) for note in self.notes]
         return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
         parts = [_paragraph(text) for text in self._opening()]
-        parts += [table.to_html() for table in self._filled(_SHOWN).values()]
+        parts += [table.to_html() for table in filled(self.estimates, _SHOWN).values()]
         parts += [_paragraph(note) for note in self.notes]
         return "".join(parts)
 

@@ -1,16 +1,16 @@
 """What the treatment did, overall and to whom, in sentences."""
 
 import math
-from dataclasses import replace
 
 from iteval_lab.errors import and_list
 from iteval_lab.inference.estimate import Interval
-from iteval_lab.inference.finding import LEVEL
 from iteval_lab.notes import of_kind
 from iteval_lab.results import words
+from iteval_lab.results.benefit import scaled
 from iteval_lab.results.estimates import Estimates
 from iteval_lab.results.profiles import profile
 from iteval_lab.results.rows import Group
+from iteval_lab.results.verdict import name_in_sentence, ranks_patients
 from iteval_lab.trial import benefit_sign
 from iteval_lab.trial.plan import DIRECTION_OF_SCORE
 
@@ -30,17 +30,21 @@ def overall(estimates: Estimates) -> str:
     """The plain overall effect and whether it shows benefit or harm; and the same of any competing event."""
     trial = estimates.trial
     stem = trial.kind.stem
-    effect = _contrast(estimates, words.quantity(trial), stem)
+    quantity = words.quantity(trial)
+    opening = f"In these synthetic data, {quantity}" if estimates.synthetic else quantity
+    effect = _contrast(estimates, opening, stem, sign=benefit_sign(trial.outcome_is))
     ratio = estimates.overall[f"{stem}_ratio"]
     if not math.isnan(ratio.estimate):
-        effect += f", and a ratio of {words.ratio(ratio)}"
+        effect += f", and a {'risk ratio' if trial.is_binary else 'ratio'} of {words.ratio(ratio)}"
     difference = estimates.overall[f"{stem}_difference"]
+    sentences = [f"{effect}.", *_on_negative(trial.outcome_is, benefit_sign(trial.outcome_is) * difference.estimate)]
     if not trial.has_competing_events:
-        return f"{effect}. {_benefit_or_harm(difference, trial.outcome_is)}"
+        return " ".join([*sentences, _benefit_or_harm(difference, trial.outcome_is)])
 
     competing = words.competing_event(trial)
-    sentences = [f"{effect}.", f"{_contrast(estimates, f'the risk of {competing}', 'competing_risk')}."]
     competing_difference = estimates.overall["competing_risk_difference"]
+    sentences.append(f"{_contrast(estimates, f'the risk of {competing}', 'competing_risk', sign=-1)}.")
+    sentences += [each for each in _on_negative("bad", -competing_difference.estimate) if each not in sentences]
     if competing_difference.excludes_zero:
         change = "raised" if competing_difference.estimate > 0 else "lowered"
         sentences.append(
@@ -50,15 +54,28 @@ def overall(estimates: Estimates) -> str:
     return " ".join(sentences)
 
 
-def _contrast(estimates: Estimates, quantity: str, stem: str) -> str:
+def _contrast(estimates: Estimates, quantity: str, stem: str, *, sign: int) -> str:
+    """Both arms, and the change in the direction that is good: a fall if `sign` is -1, and a rise if it is 1."""
     units = estimates.units
     treated = units.number(estimates.overall[f"{stem}_treated"].estimate)
     control = units.number(estimates.overall[f"{stem}_control"].estimate)
-    difference = units.in_sentence(estimates.overall[f"{stem}_difference"])
+    change = scaled(estimates.overall[f"{stem}_difference"], sign)
     return (
         f"{quantity[0].upper()}{quantity[1:]} was {treated}{units.suffix} with treatment and {control} without: a"
-        f" difference of {difference}"
+        f" {'rise' if sign > 0 else 'fall'} of {_with_level(estimates, change)}"
     )
+
+
+def _on_negative(outcome_is: str, *benefits: float) -> list[str]:
+    """A sentence against misreading the sign, if any of these is negative."""
+    if not any(benefit < 0 for benefit in benefits):
+        return []
+    return ["A negative fall is a rise." if outcome_is == "bad" else "A negative rise is a fall."]
+
+
+def _with_level(estimates: Estimates, interval: Interval) -> str:
+    """'2.1 (95% CI 0.3 to 3.9)', for the first interval of a paragraph."""
+    return estimates.units.in_sentence(interval).replace("(", "(95% CI ")
 
 
 def _benefit_or_harm(difference: Interval, outcome_is: str) -> str:
@@ -96,13 +113,14 @@ def who_benefits(estimates: Estimates) -> str:
         return ""
     thirds = estimates.thirds(model)
     trial = estimates.judged_on(estimates.finding.validation)
-    name = "the models' average" if model == estimates.average else estimates.title(model)
     part = "third of patients" if len(thirds) == 3 else "patients"  # ties can leave a third empty
+    best, worst = (group.observed.interval() for group in (thirds[-1], thirds[0]))
     sentences = [
-        f"By {name}, treatment {_change(estimates, thirds[-1], words.quantity(trial))}{estimates.units.suffix} in the"
-        f" {part} with the most favourable predicted effect, and {_change(estimates, thirds[0], 'it')} in"
-        " those with the least favourable."
+        f"By {name_in_sentence(estimates, model)}, the {words.improvement(trial)} with treatment was"
+        f" {estimates.units.in_sentence(best)}{estimates.units.suffix} in the {part} with the most favourable predicted"
+        f" effect, and {estimates.units.in_sentence(worst)} in those with the least favourable."
     ]
+    sentences += _on_negative(trial.outcome_is, best.estimate, worst.estimate)
     if not all(group.observed.interval().excludes_zero for group in (thirds[0], thirds[-1])):
         sentences.append("Where an interval includes 0, the direction of that effect is not shown.")
     if thirds[0].competing_risks and thirds[-1].competing_risks:
@@ -122,25 +140,10 @@ def _best_ranking(estimates: Estimates) -> str | None:
     finding = estimates.finding
     if not finding.varies:
         return None
-    tests = {
-        model: estimates.row(model, finding.validation, "heterogeneity_p") for model in estimates.models_and_average
-    }
-    ranking = [
-        model
-        for model, test in tests.items()
-        if test.is_reliable
-        and test.estimate < LEVEL / (1 if model == estimates.average else len(estimates.predictions))
-    ]
-    ranking.sort(key=lambda model: (model != estimates.average, tests[model].estimate))
+    ranking = [model for model in estimates.models_and_average if ranks_patients(estimates, model)]
+    p_values = {model: estimates.row(model, finding.validation, "heterogeneity_p").estimate for model in ranking}
+    ranking.sort(key=lambda model: (model != estimates.average, p_values[model]))
     return next((model for model in (*finding.helping, *ranking) if len(estimates.thirds(model)) > 1), None)
-
-
-def _change(estimates: Estimates, group: Group, quantity: str) -> str:
-    """Such as 'lowered the risk by 9.1 (2.0 to 16.2)'. The verb carries the direction, so no sign can be misread."""
-    benefit = group.observed
-    verb = "raised" if benefit_sign(estimates.trial.outcome_is) * benefit.value > 0 else "lowered"
-    size = replace(benefit, value=abs(benefit.value)).interval()
-    return f"{verb} {quantity} by {estimates.units.in_sentence(size)}"
 
 
 def _competing_risks(estimates: Estimates, group: Group) -> str:

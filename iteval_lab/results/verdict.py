@@ -1,6 +1,8 @@
 """The finding in plain words, made from held-out numbers and no stronger than they allow."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from iteval_lab.errors import and_list
 from iteval_lab.inference.estimate import Interval
@@ -24,20 +26,48 @@ _DIRECTIONS = {
 }
 
 
+class Answer(NamedTuple):
+    """The sentences of the finding, in the groups that a report sets apart.
+
+    Attributes:
+        conclusion: The answer itself.
+        variation: Whether and how the effect varies.
+        gains: The threshold, and what treating by the models gains.
+        reservations: What must be read with the conclusion.
+    """
+
+    conclusion: str
+    variation: Sequence[str] = ()
+    gains: Sequence[str] = ()
+    reservations: Sequence[str] = ()
+
+
 def verdict(estimates: Estimates) -> list[str]:
     """The answer, and then a paragraph on each model and on their average."""
-    opening = "On these synthetic data: " if estimates.synthetic else ""
-    doubts = estimates.judged_on(estimates.finding.validation).about.doubts
+    said = answer(estimates)
+    opening = " ".join([said.conclusion, *said.variation, *said.gains, *said.reservations])
     if estimates.finding.word == UNTESTED:
-        return [opening + " ".join([_why_untested(estimates), *doubts])]
+        return [opening]
+    return [opening, *(_paragraph(estimates, model) for model in estimates.models_and_average)]
 
-    sentences = _helps(estimates) if estimates.finding.word == HELPS else _does_not_help(estimates)
-    if estimates.finding.is_borderline:
-        sentences.append(_borderline(estimates))
-    if estimates.finding.validation != "external" and estimates.ran("external"):
-        sentences.append("The external trial could not serve as a test; see the notes to the tables.")
-    answer = opening + " ".join([*sentences, *doubts])
-    return [answer, *(_paragraph(estimates, model) for model in estimates.models_and_average)]
+
+def answer(estimates: Estimates) -> Answer:
+    """The finding, with what it rests on."""
+    finding = estimates.finding
+    if finding.word == UNTESTED:
+        said = Answer(_why_untested(estimates))
+    elif finding.word == HELPS:
+        said = _helps(estimates)
+    else:
+        said = _does_not_help(estimates)
+    reservations = list(said.reservations)
+    if finding.word != UNTESTED and finding.is_borderline:
+        reservations.append(_borderline(estimates))
+    if finding.word != UNTESTED and finding.validation != "external" and estimates.ran("external"):
+        reservations.append("The external trial could not serve as a test; see the notes to the tables.")
+    reservations += estimates.judged_on(finding.validation).about.doubts
+    opening = "On these synthetic data: " if estimates.synthetic else ""
+    return said._replace(conclusion=opening + said.conclusion, reservations=reservations)
 
 
 def _why_untested(estimates: Estimates) -> str:
@@ -94,8 +124,9 @@ def _how_it_varies(estimates: Estimates) -> list[str]:
 def _on_threshold(estimates: Estimates) -> list[str]:
     if not estimates.threshold:
         return []
-    threshold = f"{estimates.units.per * estimates.threshold:g}{estimates.units.suffix}"
-    return [f"The threshold is {threshold}: treatment counts as worth its costs only for a larger benefit."]
+    return [
+        f"The threshold is {words.threshold(estimates)}: treatment counts as worth its costs only for a larger benefit."
+    ]
 
 
 def _between(estimates: Estimates) -> str:
@@ -106,7 +137,8 @@ def _between(estimates: Estimates) -> str:
     return f"between {whom} ({p_text(estimates.finding.heterogeneity_p)})"
 
 
-def _name(estimates: Estimates, model: str) -> str:
+def name_in_sentence(estimates: Estimates, model: str) -> str:
+    """What a model, or their average, is called within a sentence."""
     return "the models' average" if model == estimates.average else estimates.title(model)
 
 
@@ -114,7 +146,7 @@ def _gains(estimates: Estimates, model: str, measures: tuple[str, ...] = GAINS) 
     return [estimates.row(model, estimates.finding.validation, measure) for measure in measures]
 
 
-def _helps(estimates: Estimates) -> list[str]:
+def _helps(estimates: Estimates) -> Answer:
     finding = estimates.finding
     trial = estimates.judged_on(finding.validation)
     best = finding.helping[0]
@@ -130,13 +162,10 @@ def _helps(estimates: Estimates) -> list[str]:
         better = "better outcomes"
 
     sentences = [
-        "There is evidence that personalising helps.",
-        f"{_the_effect(estimates)} varies {_between(estimates)}.",
-        *_how_it_varies(estimates),
         *_on_threshold(estimates),
-        f"{_where(estimates)}, treating by {_name(estimates, best)} gave {better} than treating everyone or no one, by"
-        f" {sizes}{estimates.units.suffix}. The one-sided {_percent(1 - level)} lower limits that the test used are"
-        f" {limits}.",
+        f"{_where(estimates)}, treating by {name_in_sentence(estimates, best)} gave {better} than treating everyone"
+        f" and than treating no one, by {sizes}{estimates.units.suffix}.",
+        f"The one-sided {_percent(1 - level)} lower limits that the test used are {limits}.",
     ]
     if any(row.lower <= 0 for row in _gains(estimates, best)):
         sentences.append("A two-sided 95% interval, as in the tables, is stricter, and includes 0.")
@@ -144,23 +173,27 @@ def _helps(estimates: Estimates) -> list[str]:
         sentences.append("A gain that has only just passed its test is probably overstated, and its limit may be too.")
     if trial.has_competing_events:
         sentences.append(f"The rule also gains when {words.competing_event(trial)} is counted against it.")
-    if finding.validation != "external":
-        sentences.append("Confirm this in an independent trial.")
-    return sentences
+    return Answer(
+        conclusion="There is evidence that personalising helps.",
+        variation=[f"{_the_effect(estimates)} varies {_between(estimates)}.", *_how_it_varies(estimates)],
+        gains=sentences,
+        reservations=[] if finding.validation == "external" else ["Confirm this in an independent trial."],
+    )
 
 
-def _does_not_help(estimates: Estimates) -> list[str]:
+def _does_not_help(estimates: Estimates) -> Answer:
     if estimates.finding.word == NO_EVIDENCE:
-        sentences = ["There is no evidence that personalising helps.", _not_shown_to_vary(estimates)]
-        return sentences + _on_threshold(estimates) + _what_is_supported(estimates)
-    sentences = [
-        f"{_the_effect(estimates)} seems to vary {_between(estimates)}, but there is no evidence that personalising"
-        " helps.",
-        *_how_it_varies(estimates),
-        *_on_threshold(estimates),
-        _why_not(estimates),
-    ]
-    return sentences + _what_is_supported(estimates)
+        return Answer(
+            conclusion="There is no evidence that personalising helps.",
+            variation=[_not_shown_to_vary(estimates)],
+            gains=[*_on_threshold(estimates), *_what_is_supported(estimates)],
+        )
+    return Answer(
+        conclusion=f"{_the_effect(estimates)} seems to vary {_between(estimates)}, but there is no evidence that"
+        " personalising helps.",
+        variation=_how_it_varies(estimates),
+        gains=[*_on_threshold(estimates), _why_not(estimates), *_what_is_supported(estimates)],
+    )
 
 
 def _not_shown_to_vary(estimates: Estimates) -> str:
@@ -184,8 +217,8 @@ def _why_not(estimates: Estimates) -> str:
         passes = all(row.is_reliable and row.wald.p_value < level for row in _gains(estimates, model))
         if passes and trial.has_competing_events:
             return (
-                f"{_where(estimates)}, treating by {_name(estimates, model)} gained on {words.event(trial)} alone, but"
-                f" was not shown to gain once {words.competing_event(trial)} is counted too."
+                f"{_where(estimates)}, treating by {name_in_sentence(estimates, model)} gained on {words.event(trial)}"
+                f" alone, but was not shown to gain once {words.competing_event(trial)} is counted too."
             )
     return (
         f"{_where(estimates)}, treating by the predictions was not shown to beat both treating everyone and treating"
@@ -213,7 +246,9 @@ def _what_is_supported(estimates: Estimates) -> list[str]:
     if most <= 0:
         sentences.append(f"Treating by {subject} did worse than treating {whom}{_in_what(estimates)}.")
     else:
-        widened = "" if estimates.finding.validation == "external" else ", allowing for the folds' correlation"
+        widened = ""
+        if estimates.finding.validation != "external":
+            widened = ", which allows for the correlation between folds, and so is higher than in the tables"
         sentences.append(
             f"Over treating {whom}, treating by {subject} gains at most {estimates.units.number(most)}"
             f"{estimates.units.suffix}{_in_what(estimates)} (upper 95% limit{widened})."
@@ -253,8 +288,8 @@ def _paragraph(estimates: Estimates, model: str) -> str:
             f"Treating by it gains {everyone} over treating everyone, and {no_one} over treating no one"
             f" ({words.gain(estimates)})."
         )
-        if all(row.lower > 0 for row in gains) and model not in estimates.finding.helping:
-            sentences.append(_why_gains_do_not_count(estimates, model))
+        if reason := why_gains_do_not_count(estimates, model):
+            sentences.append(reason)
     composite = _gains(estimates, model, COMPOSITE_GAINS)
     if all(row.is_reliable for row in composite):
         everyone, no_one = (estimates.units.in_sentence(row.interval) for row in composite)
@@ -262,9 +297,11 @@ def _paragraph(estimates: Estimates, model: str) -> str:
     return " ".join(sentences)
 
 
-def _why_gains_do_not_count(estimates: Estimates, model: str) -> str:
-    """For a model that was not shown to help, though both its intervals lie above 0."""
+def why_gains_do_not_count(estimates: Estimates, model: str) -> str:
+    """For a model that was not shown to help, though both its intervals lie above 0; empty for any other."""
     finding = estimates.finding
+    if model in finding.helping or not all(row.is_reliable and row.lower > 0 for row in _gains(estimates, model)):
+        return ""
     if not finding.varies:
         reason = f"the effect was not first shown to vary{_within_a_site(estimates)}"
     elif model not in finding.levels:
@@ -272,8 +309,20 @@ def _why_gains_do_not_count(estimates: Estimates, model: str) -> str:
     elif all(row.wald.p_value < finding.levels[model] for row in _gains(estimates, model)):
         reason = "they must also hold with both events counted"
     else:
-        reason = f"with {len(estimates.predictions)} models its level is {_percent(finding.levels[model])}, one-sided"
+        level = _percent(finding.levels[model])
+        reason = f"with {len(estimates.predictions)} models its level is {level}, one-sided, which is a stricter test"
     return f"That does not show that it helps, because {reason}."
+
+
+def _n_tests(estimates: Estimates, model: str) -> int:
+    """With many models, one would pass by luck."""
+    return 1 if model == estimates.average else len(estimates.predictions)
+
+
+def ranks_patients(estimates: Estimates, model: str) -> bool:
+    """Whether a model, or their average, was shown to rank patients by benefit better than chance."""
+    test = estimates.row(model, estimates.finding.validation, "heterogeneity_p")
+    return estimates.finding.varies and test.is_reliable and test.estimate < LEVEL / _n_tests(estimates, model)
 
 
 def _on_ranking(estimates: Estimates, model: str) -> list[str]:
@@ -282,18 +331,20 @@ def _on_ranking(estimates: Estimates, model: str) -> list[str]:
     test = estimates.row(model, validation, "heterogeneity_p")
     slope = estimates.row(model, validation, "benefit_slope")
     if not test.is_reliable:
-        return [f"The ranking by {_name(estimates, model)} could not be tested reliably; see the notes to the tables."]
+        return [
+            f"The ranking by {name_in_sentence(estimates, model)} could not be tested reliably; see the notes to the"
+            " tables."
+        ]
     if slope.is_missing:
         return [f"{name} predicts the same effect for everyone{_within_a_site(estimates)}."]
 
-    # With many models, one would pass by luck.
-    n_tests = 1 if model == estimates.average else len(estimates.predictions)
+    n_tests = _n_tests(estimates, model)
     tested = p_text(test.estimate)
     if LEVEL / n_tests <= test.estimate < LEVEL:
         tested += f", against {LEVEL / n_tests:.3f} for {n_tests} models"
     elif test.estimate < LEVEL and not estimates.finding.varies:
         tested += ", but the effect was not shown to vary"
-    ranks = test.estimate < LEVEL / n_tests and estimates.finding.varies
+    ranks = ranks_patients(estimates, model)
     c_for_benefit = number(estimates.row(model, validation, "cben_delta").estimate, 2)
     return [
         f"{name} {'ranks patients' if ranks else 'was not shown to rank patients'} better than chance, by the test that"
@@ -324,24 +375,31 @@ def how_decided(estimates: Estimates) -> str:
     n_models = len(estimates.predictions)
     if finding.validation == "external":
         where = "the external trial"
-        test = "a one-sided test of the slope of observed on predicted benefit"
+        test = "a one-sided test of the benefit slope"
         if n_models > 1:
             test += f", with Bonferroni's correction for {n_models} models"
     else:
         where = "cross-validation"
-        whose = "the model" if n_models == 1 else "the median of the models' predictions"
+        whose = "the model" if n_models == 1 else "the models' average"
         test = (
-            "a Cauchy combination (Liu and Xie, JASA 2020) of score tests along baseline risk and the covariates with"
-            f" the cross-validated slope of observed on predicted benefit for {whose}"
+            "a Cauchy combination (Liu and Xie, JASA 2020) of score tests along baseline risk and the covariates, and"
+            f" of a test of the cross-validated benefit slope of {whose}"
         )
     sentences = [
         f"We first tested at {LEVEL:.0%} whether the absolute effect varies{within}, by {test}.",
-        f"A model's rule treated where its predicted benefit exceeded {estimates.threshold:g}.",
-        f"We concluded that personalising helps only if the effect varied and, in {where}, a rule's gains over treating"
-        f" everyone and over treating no one were both above 0, by one-sided tests at {_levels(estimates)}.",
+        "We concluded that personalising (treating by a model's rule) helps only if the effect varied and, in"
+        f" {where}, a rule's gains over treating everyone"
+        f" and over treating no one were both above 0, by one-sided tests at {_levels(estimates)}.",
     ]
     if trial.has_competing_events:
         sentences.append(f"The same had to hold with {words.competing_event(trial)} counted as a bad outcome too.")
+    corrected = (
+        "" if n_models == 1 else f", with Bonferroni's correction for {n_models} models (none for their average)"
+    )
+    sentences.append(
+        "A model was said to rank patients better than chance if the effect varied and its benefit slope was above 0,"
+        f" by a one-sided test at {LEVEL:.0%}{corrected}."
+    )
     if trial.anybody_lost:
         sentences.append("Slopes and gains used doubly robust scores.")
     else:
@@ -356,7 +414,7 @@ def _levels(estimates: Estimates) -> str:
         return each
     shares = [f"{each} for each model"]
     if estimates.average is not None and estimates.average in levels:
-        shares.insert(0, f"{_percent(levels[estimates.average])} for the median of the models' predictions")
+        shares.insert(0, f"{_percent(levels[estimates.average])} for the models' average")
     return and_list(shares)
 
 

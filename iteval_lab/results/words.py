@@ -47,9 +47,13 @@ def gain(estimates: Estimates) -> str:
     if estimates.units.suffix:
         gained += f",{estimates.units.suffix}"
     if estimates.threshold:
-        cost = f"{estimates.units.per * estimates.threshold:g}"
-        return f"net benefit: the {gained}, less {cost} times the rise in the share treated (or plus that for a fall)"
+        return f"net benefit: the {gained}, after each treatment is charged the threshold of {threshold(estimates)}"
     return gained
+
+
+def threshold(estimates: Estimates) -> str:
+    """'2 per 100 patients'."""
+    return f"{estimates.units.per * estimates.threshold:g}{estimates.units.suffix}"
 
 
 def ratio(interval: Interval) -> str:

@@ -9,6 +9,7 @@ from helpers import case
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
+from iteval_lab import ItevalWarning
 from iteval_lab.project import create
 from iteval_lab.reporting import render
 
@@ -32,6 +33,11 @@ def study(tmp_path_factory):
     notebook.cells.insert(0, new_code_cell("import time\nfor name in ['other']:\n    seed = 99"))
     notebook.cells.insert(-1, new_markdown_cell("My *own* paragraph."))
     notebook.cells.insert(-1, new_code_cell("import pandas as pd\nlen(pd.read_csv('data/mine.csv'))"))
+    ids = [cell.id for cell in notebook.cells]
+    notebook.cells.insert(ids.index("patients"), notebook.cells.pop(ids.index("overall")))
+    notebook.cells.insert(ids.index("title"), new_code_cell("import pandas as pd\npd.read_csv('data/mine.csv').head()"))
+    notebook.cells.insert(-1, new_markdown_cell("See [](#table-baseline)."))
+    notebook.cells.insert(-1, new_code_cell("trial.measured.tail(3)", metadata={"tags": ["remove-cell"]}))
     nbformat.write(notebook, study / "notebooks/trial.ipynb")
     return study
 
@@ -44,7 +50,8 @@ def run_all(study):
 
 @pytest.fixture(scope="module")
 def rendered(study):
-    return render(study / "notebooks/trial.ipynb", study / "reports/trial").parent  # from another folder
+    with pytest.warns(ItevalWarning, match="above the report's title"):
+        return render(study / "notebooks/trial.ipynb", study / "reports/trial").parent  # from another folder
 
 
 def test_both_give_the_same_numbers(study, run_all, rendered):
@@ -71,3 +78,24 @@ def test_the_additions_are_in_the_page_and_in_word(rendered):
     word = [paragraph.text for paragraph in docx.Document(rendered / "report.docx").paragraphs]
     assert "My <em>own</em> paragraph." in page_in(rendered)
     assert {"My own paragraph.", str(len(case("balanced")))} <= set(word)
+
+
+def test_patients_shown_above_the_title_are_in_no_file(rendered):
+    first = f"{case('balanced').x1[0]:.6f}"
+    assert first not in page_in(rendered)
+    assert first not in (rendered / "report.ipynb").read_text(encoding="utf-8")
+    assert docx.Document(rendered / "report.docx").paragraphs[0].text == "Who benefits? Mine"
+
+
+def test_patients_on_the_last_line_of_a_cell_are_shown_with_a_warning(run_all):
+    warning, table = run_all.cells[-2].outputs
+    assert "rows of the trial's own patients" in warning.text
+    assert "<table" in table.data["text/html"]
+
+
+def test_a_table_that_is_moved_renumbers_the_rest_and_their_references(rendered):
+    word = [paragraph.text for paragraph in docx.Document(rendered / "report.docx").paragraphs]
+    assert any(text.startswith("Table 1. Overall effect") for text in word)
+    assert any(text.startswith("Table 2. Baseline") for text in word)
+    assert any("in the control arm (Table 2)." in text for text in word)
+    assert "See Table 2." in word

@@ -9,9 +9,9 @@ from reporting.clinic import GRADES, OPTIONS, by_label, read, validated
 
 import iteval_lab as il
 from iteval_lab.effects import Effects
-from iteval_lab.reporting.sections.describe import baseline, case_mix
 from iteval_lab.reporting.sections.equations import coefficients
 from iteval_lab.results import sentences
+from iteval_lab.results.describe import baseline, case_mix
 from iteval_lab.saving.model_file import model_json
 
 
@@ -108,7 +108,7 @@ def test_a_coefficient_is_labelled_with_its_transform(clinic, tmp_path):
 @pytest.mark.parametrize(("steps", "name"), [("log", "log(CRP (mg/L))"), (0.1, "CRP (mg/L) × 0.1")])
 def test_a_transformed_outcome_says_so_wherever_its_mean_is_given(clinic_rows, steps, name):
     result = validated(read(clinic_rows, outcome="crp", covariates=["age"], transform={"crp": steps}))
-    assert sentences.overall(result.estimates).startswith(f"The mean of {name} was")
+    assert sentences.overall(result.estimates).startswith(f"In these synthetic data, the mean of {name} was")
     assert f"the fall in the mean of {name}" in result.table("modifiers").notes[0]
 
 

@@ -133,7 +133,8 @@ def test_where_everyone_is_harmed_nobody_is_said_to_benefit():
     said = " ".join([sentences.overall(result.estimates), *result.verdict, sentences.who_benefits(result.estimates)])
     assert result.finding == "varies" and "benefit" not in said.replace("c-for-benefit", "")
     assert "The model would treat no one." in said
-    assert re.search(r"raised the mean by 1\.\d+ .* most favourable predicted effect, and raised it by 2\.\d+", said)
+    assert re.search(r"fall in the mean with treatment was -1\.\d+ .* most favourable predicted effect, and -2\.", said)
+    assert "A negative fall is a rise." in said and "On average, that is harm." in said
 
 
 @pytest.fixture(scope="module")

@@ -20,8 +20,8 @@ from iteval_lab.reporting.plots.predictions import NEEDS_FOLDS, covariates_with_
 from iteval_lab.reporting.plots.style import (
     GUIDE,
     Entry,
+    ModelSeries,
     NotApplicable,
-    Series,
     add_legend,
     add_title,
     colour,
@@ -58,7 +58,7 @@ class _Panel(NamedTuple):
     scale: Scale
     categories: list[str]
     positions: np.ndarray
-    curves: dict[Series, np.ndarray]
+    curves: dict[ModelSeries, np.ndarray]
     observed: dict[float, Interval]
 
 
@@ -121,7 +121,7 @@ def _panels(result: Result, model: str | None) -> list[_Panel]:
     return [_panel(result, covariate, every_series) for covariate in covariates_with_curves(result)]
 
 
-def _panel(result: Result, covariate: str, every_series: Sequence[Series]) -> _Panel:
+def _panel(result: Result, covariate: str, every_series: Sequence[ModelSeries]) -> _Panel:
     trial = result.trial
     scale = next(scale for name, scale in trial.scales.items() if str(name) == covariate)
     by_model = {curve.model: curve for curve in result.estimates.effect_curves if curve.covariate == covariate}
@@ -194,7 +194,7 @@ def _draw(ax: Axes, panel: _Panel, span: Span, units: Units) -> list[Entry]:
     return [*legend, Entry(points, "Observed")]
 
 
-def _marker(series: Series) -> dict[str, Any]:
+def _marker(series: ModelSeries) -> dict[str, Any]:
     return {"color": colour(series.number), "marker": point_style(series.number)["marker"]}
 
 

@@ -12,7 +12,7 @@ from iteval_lab.metrics.ranking import NOT_HELD_OUT
 from iteval_lab.reporting.plots.style import (
     GUIDE,
     Entry,
-    Series,
+    ModelSeries,
     axes_or_new,
     benefit_side,
     colour,
@@ -20,13 +20,13 @@ from iteval_lab.reporting.plots.style import (
     finish,
     line_style,
     model_series,
+    per_patients,
     point_style,
     predicted_effect_label,
 )
 from iteval_lab.results.result import Result
 from iteval_lab.results.rows import VALIDATIONS
 
-_THRESHOLD = "Benefit needed to treat"
 _RANKED = "Share of patients, highest predicted benefit first"
 
 
@@ -36,7 +36,13 @@ class _Curve(NamedTuple):
     points: pd.DataFrame
     validation: str
 
-    def of(self, series: Series) -> pd.DataFrame:
+    def scaled(self, *, x: int, y: int = 1) -> "_Curve":
+        """The curve with its coordinates multiplied."""
+        points = self.points
+        scaled = points.assign(x=x * points.x, y=y * points.y, lower=y * points.lower, upper=y * points.upper)
+        return _Curve(scaled, self.validation)
+
+    def of(self, series: ModelSeries) -> pd.DataFrame:
         return self.points[self.points.model == series.model]
 
 
@@ -51,7 +57,7 @@ def _curve(result: Result, name: str) -> _Curve:
     raise ItevalError("There are too few patients for this figure.")
 
 
-def _draw_lines(ax: Axes, curve: _Curve, every_series: list[Series]) -> list[Entry]:
+def _draw_lines(ax: Axes, curve: _Curve, every_series: list[ModelSeries]) -> list[Entry]:
     """Each model's line, in its 95% band."""
     legend = []
     for series in every_series:
@@ -163,6 +169,8 @@ def decision_benefit(result: Result, ax: Axes | None = None) -> Axes:
 def decision_curve(result: Result, ax: Axes | None = None, model: str | None = None) -> Axes:
     """Plot the net benefit at each treatment threshold, against treating everyone and treating no one.
 
+    For a risk, both axes are per 100 patients.
+
     Args:
         result: What `validate` or `evaluate` returned.
         ax: The axes to draw on; by default those of a new figure.
@@ -177,16 +185,35 @@ def decision_curve(result: Result, ax: Axes | None = None, model: str | None = N
         >>> decision_curve(result).get_title("left")
         'Decision curve, cross-validated'
     """
-    curve = _curve(result, "net_benefit")
+    per = result.trial.kind.per
+    curve = _curve(result, "net_benefit").scaled(x=per, y=per)
     ax = axes_or_new(ax)
     legend = _draw_lines(ax, curve, model_series(result, model))
-    treat_all = _curve(result, "net_benefit_treat_all").points
+    treat_all = _curve(result, "net_benefit_treat_all").scaled(x=per, y=per).points
     treat_all = treat_all[treat_all.model == treat_all.model.iloc[0]]  # one model's estimate will do
     (line,) = ax.plot(treat_all.x, treat_all.y, color="black", linewidth=1, linestyle=":")
     legend.append(Entry(line, "Treat all"))
     legend.append(Entry(ax.axhline(0, **GUIDE), "Treat none"))
-    title = f"Decision curve, {curve.validation}"
-    return finish(ax, title=title, x=_THRESHOLD, y="Net benefit", legend=legend, synthetic=result.synthetic)
+    # Treating everyone falls without end, and would flatten the curves that matter.
+    in_view = [0, treat_all.y.iloc[0], *curve.points.y]
+    span = np.ptp(in_view) or 1
+    ax.set_ylim(min(in_view) - 0.25 * span, max(in_view) + 0.08 * span)
+    return finish(
+        ax,
+        title=f"Decision curve, {curve.validation}",
+        x=_mark_threshold(ax, result),
+        y=f"Net benefit{per_patients(result.trial)}",
+        legend=legend,
+        synthetic=result.synthetic,
+    )
+
+
+def _mark_threshold(ax: Axes, result: Result) -> str:
+    """Draw a line at any threshold of the finding that is in view, and return the label of the axis."""
+    threshold = result.trial.kind.per * result.estimates.threshold
+    if 0 < threshold <= ax.get_xlim()[1]:
+        ax.axvline(threshold, linestyle="--", **GUIDE)
+    return f"Threshold: the benefit{per_patients(result.trial)} that makes treatment worth giving"
 
 
 def share_treated(result: Result, ax: Axes | None = None, model: str | None = None) -> Axes:
@@ -206,12 +233,13 @@ def share_treated(result: Result, ax: Axes | None = None, model: str | None = No
         >>> share_treated(result).get_title("left")
         'Share treated, cross-validated'
     """
-    curve = _curve(result, "share_treated")
+    curve = _curve(result, "share_treated").scaled(x=result.trial.kind.per)
     ax = axes_or_new(ax)
     legend = _draw_lines(ax, curve, model_series(result, model))
     ax.set_ylim(-0.03, 1.03)
     title = f"Share treated, {curve.validation}"
-    return finish(ax, title=title, x=_THRESHOLD, y="Share", legend=legend, synthetic=result.synthetic)
+    x = _mark_threshold(ax, result)
+    return finish(ax, title=title, x=x, y="Share", legend=legend, synthetic=result.synthetic)
 
 
 def toc(result: Result, ax: Axes | None = None, model: str | None = None) -> Axes:

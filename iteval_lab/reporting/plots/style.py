@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from textwrap import fill
 from typing import Any, NamedTuple
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
@@ -24,6 +27,7 @@ _LINES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^DvP"
 _MOST_PANELS_IN_A_ROW = 5
 _SHORT_LABEL = 19  # characters
+_SYNTHETIC = "[synthetic data]"
 _TITLE_POINTS = 10.5
 _LABEL_POINTS = 9.5
 
@@ -39,7 +43,7 @@ class Entry(NamedTuple):
     label: str
 
 
-class Series(NamedTuple):
+class ModelSeries(NamedTuple):
     """A model as figures show it. Its number gives it the same colour in all of them."""
 
     number: int
@@ -47,12 +51,12 @@ class Series(NamedTuple):
     title: str
 
 
-def model_series(result: Result, model: str | None = None, *, with_average: bool = False) -> list[Series]:
+def model_series(result: Result, model: str | None = None, *, with_average: bool = False) -> list[ModelSeries]:
     """The series of all the models, or of one. `with_average` counts their average among them."""
     names = result.estimates.models_and_average if with_average else list(result.predictions)
     if model is not None and model not in names:
         raise unknown("model", model, names)
-    every = [Series(number, name, result.estimates.title(name)) for number, name in enumerate(names)]
+    every = [ModelSeries(number, name, result.estimates.title(name)) for number, name in enumerate(names)]
     return [series for series in every if model in (None, series.model)]
 
 
@@ -130,7 +134,7 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 def _marked(title: str, synthetic: bool) -> str:
     if synthetic:
-        title += " [synthetic data]"
+        title += f" {_SYNTHETIC}"
     return literal(title)
 
 
@@ -138,13 +142,22 @@ def finish(
     ax: Axes, *, title: str = "", x: str = "", y: str = "", legend: Sequence[Entry] = (), synthetic: bool = False
 ) -> Axes:
     """Label the axes, and mark synthetic data."""
-    ax.set_title(_marked(title, synthetic), loc="left", fontsize=_TITLE_POINTS)
+    ours = ax.set_title(_marked(title, synthetic), loc="left", fontsize=_TITLE_POINTS, y=1)  # y spares measuring
+    ax.title.add_callback(partial(_give_way, ours, ax.title, synthetic))
     ax.set(xlabel=literal(x), ylabel=literal(y))
     ax.spines[["top", "right"]].set_visible(False)
     if legend:
         under_label = ScaledTranslation(0, -0.52, ax.figure.dpi_scale_trans)  # and so never on the data
         add_legend(ax, legend, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=ax.transAxes + under_label)
     return ax
+
+
+def _give_way(ours: Text, centred: Text, synthetic: bool, _: Artist) -> None:
+    """Axes have a title on the left, which is ours, and one in the centre, which a plain `set_title` sets."""
+    if ours.get_text() and centred.get_text():
+        ours.set_text("")
+        if synthetic:
+            centred.set_text(f"{centred.get_text()} {_SYNTHETIC}")
 
 
 def add_title(figure: Figure, title: str, *, synthetic: bool) -> None:
@@ -188,7 +201,7 @@ def wrapped(text: str, ax: Axes) -> str:
     return literal(fill(text, 80 // n_columns))
 
 
-def panel_for_each(figure: Figure, series: Sequence[Series], draw: Callable[[Axes, str], object]) -> None:
+def panel_for_each(figure: Figure, series: Sequence[ModelSeries], draw: Callable[[Axes, str], object]) -> None:
     """Have `draw` put each model in a panel of its own. The labels that they all get are then given once."""
     grid = panel_grid(figure, len(series), share_x=True)
     guides = {}
@@ -210,7 +223,7 @@ def panel_for_each(figure: Figure, series: Sequence[Series], draw: Callable[[Axe
         add_legend(figure, list(guides.values()), loc="outside upper right", borderaxespad=0, borderpad=0.1)
     for ax, one in zip(grid, series, strict=True):
         ax.set_title("", loc="left")
-        ax.set_title(wrapped(one.title, ax), fontsize=_LABEL_POINTS)
+        ax.set_title(wrapped(one.title, ax), fontsize=_LABEL_POINTS, y=1)
         ax.set(xlabel="", ylabel="")
         if isinstance(ax.xaxis.get_major_locator(), MaxNLocator):
             ax.locator_params("x", nbins=3)

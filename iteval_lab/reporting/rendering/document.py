@@ -15,6 +15,7 @@ from nbformat import NotebookNode
 
 from iteval_lab.errors import warn
 from iteval_lab.reporting.folders import safe_name
+from iteval_lab.reporting.rendering.numbering import numbered
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PLUGINS = ["table", "strikethrough"]
@@ -30,11 +31,16 @@ _SUFFIXES = {"image/png": "png", "image/jpeg": "jpg", _SVG: "svg", "application/
 _LINKED_IMAGE = re.compile(r'(<img\b[^>]*?\bsrc=")(?!data:)([^"]*)"')
 _LATEX = re.compile(r"\$\$|\$[^$\n]*[\\^_][^$\n]*\$")
 _FEWEST_SECTIONS_TO_LIST = 3
+_SECTION = re.compile(r'<(h2|h1 class="supplement")>(.*?)(</h[12]>)')
+# A heading under which every cell had nothing to show for this trial.
+_EMPTY_SECTION = re.compile(
+    r'<h2>[^<]*</h2>(\s*<div class="tex2jax_ignore mathjax_ignore"></div>)+\s*(?=<h[12][ >]|\Z)'
+)
 
 
 def document(body: str) -> str:
     """A whole page, titled by its first heading."""
-    heading = re.search(r"<h1>(.*?)</h1>", body)
+    heading = re.search(r"<h1[^>]*>(.*?)</h1>", body)
     title = _without_tags(heading[1]) if heading else "Report"
     style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
     return (
@@ -46,23 +52,60 @@ def document(body: str) -> str:
 
 
 def write_page(notebook: NotebookNode, folder: Path, *, notebook_folder: Path) -> str:
-    """Write report.html, and the user's own figures into figures/. Cells tagged `remove-cell` are left out.
+    """Write report.html, and the user's own figures into figures/.
+
+    Cells tagged `remove-cell` are left out, and so are those above the title.
 
     Returns:
         The page.
     """
     figures = _Figures(folder)
+    title = title_cell(notebook)
     parts = []
-    for number, cell in enumerate(notebook.cells, start=1):
-        if "remove-cell" in cell.metadata.get("tags", ()):
+    for position, cell in enumerate(notebook.cells):
+        number = position + 1
+        if _is_removed(cell):
+            continue
+        if position < title:
+            _warn_if_it_shows_anything(cell, number)
             continue
         if cell.cell_type == "markdown":
             parts.append(_markdown_html(cell, number, notebook_folder))
         for output in cell.get("outputs", ()):
             parts.append(_output_html(output, cell, number, figures))
-    page = document(_with_contents("\n".join(parts)))
+    body = _EMPTY_SECTION.sub("", "\n".join(parts))
+    page = document(_with_contents(numbered(body)))
     (folder / "report.html").write_text(page, encoding="utf-8")
     return page
+
+
+def title_cell(notebook: NotebookNode) -> int:
+    """The position of the cell that shows the report's title, or 0 if none does.
+
+    A whole section, such as `report.finding()`, brings a title too. That counts unless the author wrote one above it.
+    """
+    shown = ["" if _is_removed(cell) else _text_of(cell) for cell in notebook.cells]
+    for mark in ('<h1 class="title">', "<h1>"):
+        for position, html in enumerate(shown):
+            if mark in html:
+                return position if notebook.cells[position].cell_type == "code" else 0
+    return 0
+
+
+def _is_removed(cell: NotebookNode) -> bool:
+    return "remove-cell" in cell.metadata.get("tags", ())
+
+
+def _text_of(cell: NotebookNode) -> str:
+    """The HTML of a cell's Markdown, or of those of its outputs that are HTML."""
+    if cell.cell_type == "markdown":
+        return str(_written_markdown(cell.source))
+    return "".join(output.get("data", {}).get("text/html", "") for output in cell.get("outputs", ()))
+
+
+def _warn_if_it_shows_anything(cell: NotebookNode, number: int) -> None:
+    if cell.get("outputs") or _text_of(cell).strip():
+        warn(f"Cell {number} is above the report's title, so it is left out. To have it in the report, move it below.")
 
 
 def _without_tags(html: str) -> str:
@@ -74,11 +117,13 @@ def _with_contents(body: str) -> str:
     links: list[str] = []
 
     def with_anchor(heading: re.Match[str]) -> str:
+        tag, text, end = heading.groups()
         anchor = f"section-{len(links) + 1}"
-        links.append(f'<a href="#{anchor}">{_without_tags(heading[1])}</a>')
-        return f'<h2 id="{anchor}">{heading[1]}</h2>'
+        style = "" if tag == "h2" else ' class="part"'
+        links.append(f'<a{style} href="#{anchor}">{_without_tags(text)}</a>')
+        return f'<{tag} id="{anchor}">{text}{end}'
 
-    body = re.sub(r"<h2>(.*?)</h2>", with_anchor, body)
+    body = _SECTION.sub(with_anchor, body)
     if len(links) < _FEWEST_SECTIONS_TO_LIST:
         return body
     return f'<nav aria-label="Contents">{"".join(links)}</nav>\n{body}'

@@ -16,7 +16,7 @@ from iteval_lab import __version__
 from iteval_lab.errors import ItevalError, unknown
 from iteval_lab.options import OPTIONS
 from iteval_lab.reporting import folders
-from iteval_lab.reporting.rendering.document import write_page
+from iteval_lab.reporting.rendering.document import title_cell, write_page
 from iteval_lab.reporting.rendering.handover import HandedOver, cell_sources
 from iteval_lab.reporting.rendering.kernel import execute
 from iteval_lab.reporting.rendering.parameters import (
@@ -138,8 +138,9 @@ class Notebook:
             executed = self._execute(chosen, stage, handover, checkpoint=out.resolve() / ".checkpoint")
             used = self._choose(handed.around(cell_sources(handover)))  # only the kernel can tell the cell's values
             _print_overridden(sentence for sentence in used.overridden if sentence not in chosen.overridden)
-            nbformat.write(executed, stage / "report.ipynb")
             page = write_page(executed, stage, notebook_folder=self.path.parent)
+            _clear_outputs_above_title(executed)
+            nbformat.write(executed, stage / "report.ipynb")
             write_word(page, stage)
             self._write_run(stage, used, seconds=time.monotonic() - started)
             folders.publish(stage, out, index="run.json")
@@ -208,6 +209,13 @@ class Notebook:
 def _print_overridden(sentences: Iterable[str]) -> None:
     for sentence in sentences:
         print(f"Overridden: {sentence}", file=sys.stderr)
+
+
+def _clear_outputs_above_title(notebook: nbformat.NotebookNode) -> None:
+    """That is where people look at their patients' rows, and report.ipynb is handed on with the rest of the folder."""
+    for cell in notebook.cells[: title_cell(notebook)]:
+        if "outputs" in cell:
+            cell.outputs = []
 
 
 def _strip_run_details(notebook: nbformat.NotebookNode) -> None:

@@ -14,9 +14,10 @@ class Html(str):
         return "<section of the report>"
 
 
-def heading(text: str, level: int) -> str:
-    """A heading. Level 1 is the page's title."""
-    return f"<h{level}>{escape(text)}</h{level}>"
+def heading(text: str, level: int, kind: str = "") -> str:
+    """A heading. Those of level 1 and the `kind` "title" or "supplement" tell the renderer where these start."""
+    attribute = f' class="{kind}"' if kind else ""
+    return f"<h{level}{attribute}>{escape(text)}</h{level}>"
 
 
 def section(title: str, *parts: str) -> Html:
@@ -40,6 +41,22 @@ def paragraph(text: str, kind: str = "") -> str:
     if kind in ("answer", "banner"):  # these must stand out in JupyterLab too, which has no such style sheet
         return f'<p class="{kind}"><strong>{escape(text)}</strong></p>'
     return f'<p class="{kind}">{escape(text)}</p>'
+
+
+def cited(sentence: str, *names: str) -> Html:
+    """A sentence, given without its full stop, that ends by citing such as "table-baseline".
+
+    The renderer puts in the numbers of those that the report shows. In JupyterLab there are none.
+    """
+    return Html(f'{escape(sentence)}<span data-see="{escape(" ".join(names))}"></span>.')
+
+
+def prose(*sentences: str, lead: str = "") -> str:
+    """A paragraph of plain sentences and `cited` ones, after any words in bold; nothing if there are no sentences."""
+    text = " ".join(each if isinstance(each, Html) else escape(each) for each in sentences if each)
+    if not text:
+        return ""
+    return f"<p><strong>{escape(lead)}</strong> {text}</p>" if lead else f"<p>{text}</p>"
 
 
 def bullets(items: Iterable[str]) -> str:

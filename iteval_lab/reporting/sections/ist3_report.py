@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Callable
-from functools import partial
 
 from iteval_lab.datasets import ist3_stand_in, read_ist3
 from iteval_lab.datasets.ist3 import HOW_TO_GET, find_ist3, is_ist3
 from iteval_lab.errors import ItevalError, warn
 from iteval_lab.reporting.sections import ist3_reading
+from iteval_lab.reporting.sections.catalogue import Item
 from iteval_lab.reporting.sections.html import Html, paragraph, section
 from iteval_lab.reporting.sections.ist3_tables import CRITERION, MODELS, Comparison
 from iteval_lab.reporting.sections.trial_report import TrialReport
@@ -62,21 +62,22 @@ class Ist3Report(TrialReport):
             warn("The file has IST-3's layout but not its published counts. It is analysed, but not as IST-3.")
         return trial
 
-    def _named_parts(self) -> dict[str, Callable[[], Table | str | None]]:
-        return super()._named_parts() | {
-            "paper_performance": partial(self._paired, "paper_performance", self._comparison.performance),
-            "paper_decision": partial(self._paired, "paper_decision", self._comparison.decision),
-            "paper_risk": partial(self._paired, "paper_risk", self._comparison.risk),
-            "paper_predictions": partial(self._paired, "paper_predictions", self._comparison.predictions),
-            "paper_profile": self._comparison.profile,
-            "paper_other": self._comparison.other,
-            "paper_fingerprint": self._comparison.fingerprint,
-            "finding": self._finding,
-        }
+    def _named_items(self) -> dict[str, Item]:
+        def beside_paper(build: Callable[[], Table], line: str, style: str = "") -> Item:
+            return Item(lambda _: build(), f"{line}, beside the published values", is_table=True, style=style)
 
-    def _paired(self, name: str, build: Callable[[], Table]) -> str:
-        """A table whose every second row is a published one, which the style sheet sets apart."""
-        return f'<div class="paired">{self._page.table(name, build())}</div>'
+        comparison = self._comparison
+        paired = "paired"  # every second row is a published one, which the style sheet sets apart
+        return super()._named_items() | {
+            "paper_performance": beside_paper(comparison.performance, "discrimination and calibration", paired),
+            "paper_decision": beside_paper(comparison.decision, "decision benefit", paired),
+            "paper_risk": beside_paper(comparison.risk, "prediction of the outcome", paired),
+            "paper_predictions": beside_paper(comparison.predictions, "the predicted effects", paired),
+            "paper_profile": beside_paper(comparison.profile, "whom M2 would treat"),
+            "paper_other": beside_paper(comparison.other, "the other numbers of the paper's text"),
+            "paper_fingerprint": beside_paper(comparison.fingerprint, "the file's counts"),
+            "finding": Item(lambda _: self._finding(), "the answer, with one table and one figure"),
+        }
 
     def _banner(self) -> str:
         if self._comparison.is_real:
@@ -115,5 +116,5 @@ class Ist3Report(TrialReport):
 
     def comparison(self) -> Html:
         """Each computed value beside the published one and, for the real trial, whether they agree."""
-        names = [name for name in self._parts if name.startswith("paper_")]
+        names = [name for name in self._items if name.startswith("paper_")]
         return section("Beside the paper", self._on_agreement(), self.show(*names))

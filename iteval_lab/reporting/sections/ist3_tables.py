@@ -15,7 +15,7 @@ from iteval_lab.inference.estimate import Interval
 from iteval_lab.inference.replicates import FAILED_REPLICATES
 from iteval_lab.measures.register import C_STATISTICS, DECISIONS, PAPER_LABELS
 from iteval_lab.notes import of_kind
-from iteval_lab.reporting.sections import describe
+from iteval_lab.results import describe
 from iteval_lab.results.result import Result
 from iteval_lab.results.rows import VALIDATIONS
 from iteval_lab.table import Table, number, with_interval
@@ -200,7 +200,7 @@ class Comparison:
         result = self._result
         of_bad_outcome = result.overall.set_index("measure").loc["adjusted_odds_ratio"]
         of_good_outcome = Interval(1 / of_bad_outcome.estimate, 1 / of_bad_outcome.upper, 1 / of_bad_outcome.lower)
-        correlations = describe.risk_correlations(result)
+        correlations = describe.risk_correlations(result.estimates)
         lowest_correlation = min(value for pair, value in correlations.items() if set(pair) <= set(MODELS))
         same_sign = np.mean((result.predictions["M2"].effect < 0) == (result.predictions["M3"].effect < 0))
         rows = [

@@ -1,36 +1,30 @@
 """The tables and figures that a report has shown, and the files that they become."""
 
 import base64
-import io
 import json
 import os
 import platform
 import tempfile
 import time
-import warnings
 from collections.abc import Mapping
 from html import escape
 from importlib.metadata import PackageNotFoundError, version
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
 from iteval_lab import __version__
 from iteval_lab.reporting import folders
+from iteval_lab.reporting.sections.cells import Execution, execution
+from iteval_lab.reporting.sections.figure_files import FigureFiles
 from iteval_lab.reporting.sections.html import Html, definitions, section
 from iteval_lab.table import Table, frame_to_csv
 
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "pygam", "econml", "scikit-learn", "scikit-misc", "statsmodels")
 _PAPER = "Hoogland, Efthimiou, Nguyen and Debray, Statistics in Medicine 2024, doi 10.1002/sim.10186"
-
-# Text stays text in the SVG, so the browser can find a font for any script. With a fixed salt and no date, the same
-# figure gives the same file.
-_SVG_SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "iteval_lab"}
-_NO_DEFAULT_LAYOUT: Any = {"figure.autolayout": False, "figure.constrained_layout.use": False}
-_METADATA: dict[str, dict] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 
 
 class Page:
@@ -43,42 +37,53 @@ class Page:
     def __init__(self, notebook: str) -> None:
         self._notebook = notebook
         self._files: dict[str, bytes] = {}
+        self._shown_by: dict[str, Execution] = {}
+        self._figure_files = FigureFiles(notebook)
 
     def table(self, name: str, table: Table | None) -> str:
-        """Show a table, if it has rows, and keep it for export under `name`."""
+        """Show a table, if it has rows, and keep it for export under `name`, or a numbered one if that is taken."""
         if table is None or not table.rows:
             return ""
-        self.keep(f"tables/{name}.csv", table.to_csv().encode())
-        self.keep(f"tables/{name}.md", table.to_markdown().encode())
-        self.keep(f"tables/{name}.tex", table.to_latex().encode())
-        return table.to_html()
+        # Without a byte order mark, Excel on Windows takes UTF-8 for its own code page.
+        contents = {
+            "csv": table.to_csv().encode("utf-8-sig"),
+            "md": table.to_markdown().encode(),
+            "tex": table.to_latex().encode(),
+        }
+        name = self._keep_shown("table", name, contents)
+        return f'<div data-name="table-{name}">{table.to_html()}</div>'
 
-    def figure(self, name: str, figure: Figure, caption: str) -> str:
-        """Show a figure as it is now, and keep it under `name`. The caption is its alternative text too."""
-        # Word finds a figure by its file. In JupyterLab, a name that comes again is a cell that is run again.
-        if not name or (folders.is_rendering() and self._has_figure(name)):
-            name = self._numbered(name or "figure")
-        layout_engine = figure.get_layout_engine()
-        with matplotlib.rc_context(_SVG_SETTINGS | _NO_DEFAULT_LAYOUT), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            for suffix, metadata in _METADATA.items():
-                content = io.BytesIO()
-                figure.savefig(content, format=suffix, metadata=metadata, dpi=200)
-                self.keep(f"figures/{name}.{suffix}", content.getvalue())
-                figure.set_layout_engine(None)  # laid out once; with "none", each save would still draw twice
-        figure.set_layout_engine(layout_engine or "none")
-        svg = base64.b64encode(self._files[f"figures/{name}.svg"]).decode()
+    def figure(self, name: str, figure: Figure, caption: str, *, is_ours: bool = True) -> str:
+        """Show a figure as it is now, and keep it likewise. The caption is its alternative text too.
+
+        One that `is_ours` draws no single patients, so its files may be kept for the next run.
+        """
+        contents = self._figure_files.of(figure, may_keep=is_ours)
+        name = self._keep_shown("figure", name, contents)
+        svg = base64.b64encode(contents["svg"]).decode()
         image = f'<img src="data:image/svg+xml;base64,{svg}" alt="{escape(caption)}" data-file="figures/{name}.png">'
-        return f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>"
+        shown = f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>"
+        return f'<div data-name="figure-{name}">{shown}</div>'
 
-    def _has_figure(self, name: str) -> bool:
-        return f"figures/{name}.png".casefold() in map(str.casefold, self._files)
+    def _keep_shown(self, kind: str, name: str, contents: Mapping[str, bytes]) -> str:
+        """Keep the files of a "table" or "figure" under a name that no other has, and return that name."""
+        now = execution()
+        self._forget_earlier_runs(now)
+        numbered = (f"{name or kind}-{number}" for number in count(1))
+        taken = {file.casefold(): content for file, content in self._files.items()}
+        for candidate in chain([name] if name else [], numbered):
+            files = {f"{kind}s/{candidate}.{suffix}": content for suffix, content in contents.items()}
+            if all(taken.get(file.casefold(), content) == content for file, content in files.items()):
+                break  # the name is free, or is that of this very table or figure
+        self._files |= files
+        self._shown_by |= dict.fromkeys(files, now)
+        return candidate
 
-    def _numbered(self, stem: str) -> str:
-        number = 1
-        while self._has_figure(f"{stem}-{number}"):
-            number += 1
-        return f"{stem}-{number}"
+    def _forget_earlier_runs(self, now: Execution) -> None:
+        """A cell that is run again in JupyterLab replaces what it showed before."""
+        for file, then in list(self._shown_by.items()):
+            if then.cell == now.cell and then.run != now.run:
+                del self._files[file], self._shown_by[file]
 
     def keep(self, name: str, content: bytes) -> None:
         """Keep a file to be saved with the report."""
@@ -88,6 +93,7 @@ class Page:
         self, folder: str | os.PathLike[str] | None, frames: Mapping[str, pd.DataFrame], details: Mapping[str, Any]
     ) -> None:
         """Write the frames as CSV, and all that was kept: to `folder`, or else the report's, or else under output/."""
+        self._figure_files.drop_unused()
         files = self._files | {name: frame_to_csv(frame).encode() for name, frame in frames.items()}
         details = {**details, "packages": package_versions(), "files": sorted(files)}
         files[folders.DETAILS] = json.dumps(details, indent=2, ensure_ascii=False).encode()
@@ -135,8 +141,12 @@ def package_versions() -> dict[str, str]:
     return versions
 
 
+def with_software(facts: Mapping[str, object]) -> dict[str, object]:
+    """These facts of a run, and then its date and software."""
+    software = ", ".join(f"{name} {number}" for name, number in package_versions().items())
+    return {**facts, "Date": time.strftime("%Y-%m-%d"), "Software": software, "Methods": _PAPER}
+
+
 def how_it_was_run(facts: Mapping[str, object], *parts: str) -> Html:
     """The closing section: the parts, and then these facts with the date and the software."""
-    software = ", ".join(f"{name} {number}" for name, number in package_versions().items())
-    facts = {**facts, "Date": time.strftime("%Y-%m-%d"), "Software": software, "Methods": _PAPER}
-    return section("How it was run", *parts, definitions(facts))
+    return section("How it was run", *parts, definitions(with_software(facts)))

@@ -1,12 +1,16 @@
 """The report's passages of text. What they conclude comes from `results/`."""
 
+import math
 from collections.abc import Mapping
 
 from iteval_lab.errors import and_list
+from iteval_lab.inference.finding import VARIES
 from iteval_lab.notes import of_kind
-from iteval_lab.reporting.sections.html import bullets, fold, heading, paragraph
-from iteval_lab.results import sentences
+from iteval_lab.reading.log import SUBSET
+from iteval_lab.reporting.sections.html import bullets, cited, heading, paragraph, prose
+from iteval_lab.results import sentences, words
 from iteval_lab.results.result import Result
+from iteval_lab.results.verdict import answer as finding_in_words
 from iteval_lab.validation.sites import SMALL_SITES
 
 
@@ -19,26 +23,49 @@ def scope(result: Result, description: str) -> str:
         patients += f", and {len(result.external):,} more for external validation"
     arms = f"{about.treated[:1].upper()}{about.treated[1:]} against {about.control}"
     outcome = f"Outcome: {about.outcome}, where {trial.kind.high} is {trial.outcome_is}"
-    return f"{patients}. {arms}. {outcome}. {description}".strip()
+    subset = [note.summary for note in of_kind(about.notes, SUBSET) if note.summary not in about.doubts]
+    return " ".join([f"{patients}. {arms}. {outcome}.", *subset, description]).strip()
 
 
 def answer(result: Result) -> str:
-    """Any doubt about the outcomes, the overall effect, the finding, and who benefits most."""
-    opening = "Overall, in these synthetic data." if result.synthetic else "Overall."
+    """Any doubt about the outcomes, the finding, the overall effect, and what the finding rests on."""
+    estimates = result.estimates
+    finding = finding_in_words(estimates)
     return (
-        paragraph(sentences.before_any_effect(result.estimates), "banner")
-        + paragraph(f"{opening} {sentences.overall(result.estimates)}")
-        + paragraph(result.verdict[0], "answer")
-        + paragraph(sentences.who_benefits(result.estimates))
-        + paragraph(sentences.on_risk_score(result.estimates))
+        paragraph(sentences.before_any_effect(estimates), "banner")
+        + prose(
+            sentences.overall(estimates),
+            _on_hazard_ratio(result),
+            lead=f"Overall effect on {result.trial.about.outcome}.",
+        )
+        + paragraph(" ".join([finding.conclusion, *finding.reservations]), "answer")
+        + prose(*finding.variation, lead="How does it vary?" if result.finding == VARIES else "Does the effect vary?")
+        + prose(*finding.gains, lead="What would treating by a model gain?")
+        + prose(sentences.who_benefits(estimates), sentences.on_risk_score(estimates), lead="Who benefits most?")
     )
 
 
+def _on_hazard_ratio(result: Result) -> str:
+    """What the trial's own report will have given, for a time to event."""
+    ratio = result.estimates.overall.get("hazard_ratio")
+    if ratio is None or math.isnan(ratio.estimate):
+        return ""
+    name = "hazard ratio"
+    if result.trial.has_competing_events:
+        name = f"cause-specific hazard ratio for {words.event(result.trial)}"
+    return cited(f"Over all follow-up, the {name} was {words.ratio(ratio)}", "table-overall")
+
+
+def supplement(result: Result) -> str:
+    """The heading from which tables and figures are numbered S1, S2 and so on."""
+    return heading("Supplement", 1, "supplement")
+
+
 def each_model(result: Result) -> str:
-    """The finding's paragraph on each model, and what each model is, folded away."""
+    """The finding's paragraph on each model, and what each model is."""
     descriptions = result.settings.get("descriptions", {})
     described = " ".join(f"{result.estimates.title(model)}: {text}." for model, text in descriptions.items())
-    return fold("Each model in words", bullets(result.verdict[1:]), paragraph(described, "note"))
+    return bullets(result.verdict[1:]) + paragraph(described, "note")
 
 
 def how_read(result: Result) -> str:

@@ -2,38 +2,42 @@
 
 import os
 import sys
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
+from typing import TypeAlias
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from iteval_lab.errors import ItevalError, unknown
+from iteval_lab.errors import ItevalError, unknown, warn
 from iteval_lab.models.equation import EquationFit
 from iteval_lab.reporting import plots
 from iteval_lab.reporting.folders import file_names, safe_name
 from iteval_lab.reporting.plots.predictions import spline_curves
 from iteval_lab.reporting.plots.style import NotApplicable, n_panel_rows
 from iteval_lab.reporting.plots.subgroups import sites
-from iteval_lab.reporting.sections import describe, layouts, passages
+from iteval_lab.reporting.sections import catalogue, layouts, passages, provenance
+from iteval_lab.reporting.sections.catalogue import Item
 from iteval_lab.reporting.sections.equations import coefficients
-from iteval_lab.reporting.sections.html import Html, bullets, fold, heading, paragraph, section
-from iteval_lab.reporting.sections.methods import caveats, methods
-from iteval_lab.reporting.sections.page import Page, how_it_was_run
-from iteval_lab.results.result import TABLES, Result
+from iteval_lab.reporting.sections.frames import as_table
+from iteval_lab.reporting.sections.html import Html, fold, heading, paragraph, section
+from iteval_lab.reporting.sections.page import Page
+from iteval_lab.reporting.sections.patient_rows import warn_of_patients, watch_displayed_frames
+from iteval_lab.reporting.sections.whole_sections import WholeSections
+from iteval_lab.results.result import Result
 from iteval_lab.results.words import exploratory, too_alike
 from iteval_lab.saving.model_file import model_json
 from iteval_lab.table import Table
 
-Part = str | Table | Figure | Axes | layouts.Plot
+Part: TypeAlias = str | Table | pd.DataFrame | pd.Series | Figure | Axes | layouts.Plot
 
 
-class TrialReport:
+class TrialReport(WholeSections):
     """The report on a result. Its methods return what a notebook cell shows, and `save` writes that to files.
 
-    `show` and `draw` give single tables and figures, from which the `trial` notebook builds its sections. The other
-    methods each give a whole section.
+    `show` and `draw` give single tables, figures and passages, from which the `trial` notebook builds its sections.
+    Printed, or shown in a cell, the report lists them all. The other methods each give a whole section.
 
     Args:
         result: What `validate` or `evaluate` returned.
@@ -57,26 +61,26 @@ class TrialReport:
         self._page = Page(self._NOTEBOOK)
         self._file_names = file_names(result.predictions)
         self._why_not_drawn: dict[str, str] = {}
-        self._parts = self._named_parts()
+        self._items = self._named_items()
+        self._trials = [trial for trial in (result.trial, result.external) if trial is not None]
+        watch_displayed_frames(self._trials)
 
-    def _named_parts(self) -> dict[str, Callable[[], Table | str | None]]:
-        """What `show` knows by name. Each gives a table, or HTML, or nothing if this result has none."""
-        result = self.result
-        tables = result.tables
-        parts: dict[str, Callable[[], Table | str | None]] = {name: partial(tables.get, name) for name in TABLES}
-        return parts | {
-            "baseline": partial(describe.baseline, result.trial),
-            "case_mix": self._case_mix,
-            "predictions": partial(describe.predictions_table, result),
-            "agreement": partial(describe.agreement_table, result),
-            "how_read": partial(passages.how_read, result),
-            "exploratory": partial(passages.exploratory_notice, result),
-        }
+    def _named_items(self) -> dict[str, Item]:
+        """What `show` knows by name."""
+        title = Item(lambda _: self._title("title"), "the title and the trial; no cell above it is in the report")
+        return catalogue.tables() | {"title": title} | catalogue.PASSAGES
 
-    def _case_mix(self) -> Table | None:
-        if self.result.external is None:
-            return None
-        return describe.case_mix(self.result.trial, self.result.external)
+    @cached_property
+    def _catalogue(self) -> Table:
+        tables = {name: item.make(self.result) for name, item in self._items.items() if item.is_table}
+        absent = [name for name, table in tables.items() if not (isinstance(table, Table) and table.rows)]
+        return catalogue.listed(self._items, absent)
+
+    def __repr__(self) -> str:
+        return catalogue.as_text(self._catalogue)
+
+    def _repr_html_(self) -> str:
+        return catalogue.as_html(self._catalogue)
 
     def draw(self, plot: layouts.Plot) -> Figure:
         """Lay out a plot for the page, with a panel for each model where their lines would overlap.
@@ -88,7 +92,7 @@ class TrialReport:
             A matplotlib figure, to restyle at will and then pass to `show`. It is empty if this result has nothing
             for the plot.
         """
-        if plot not in layouts.DESIGNS:
+        if plot not in layouts.PRESENTATIONS:
             raise ItevalError("draw takes a function of iteval_lab.reporting.plots. Pass your own figure to show.")
         try:
             return layouts.draw(plot, self.result)
@@ -99,35 +103,55 @@ class TrialReport:
         return layouts.blank_figure(height=1, name=plot.__name__)
 
     def show(self, *parts: Part, caption: str | None = None, folded: str | None = None) -> Html:
-        """Show tables and figures, and keep them for `save`. Those that this result does not have are passed over.
+        """Show tables, figures and passages, and keep them for `save`. Those that this result lacks are passed over.
+
+        The page and the Word file number the tables and figures in the order of the cells.
 
         Args:
-            *parts: Any of these, in order. The name of one of `result.tables`, or "baseline", "case_mix",
-                "predictions" or "agreement". The name of a passage: "how_read", on how the data were read, or
-                "exploratory", a notice that appears if the effect was not shown to vary. A function of
-                `iteval_lab.reporting.plots`. A matplotlib figure or axes, from `draw` or your own; the figure's label,
-                or else its title, names its files.
-            caption: The caption of the figures, in place of the standard one.
+            *parts: Any of these, in order. The name of a table or a passage, of which printing the report gives the
+                list. A function of `iteval_lab.reporting.plots`. A matplotlib figure or axes, from `draw` or your own;
+                the figure's label, or else its title, names its files. A data frame or a `Table`, whose caption names
+                its files. A data frame that holds the trial's own rows gets a warning.
+            caption: In place of the standard one. It belongs to one part: the first figure, or else the first table.
             folded: A heading under which the parts start folded away in the page.
 
         Returns:
             HTML, which a notebook shows if it is the last value of a cell.
         """
-        shown = [self._show_part(part, caption) for part in parts]
+        captioned = None if caption is None else self._takes_caption(parts)
+        shown = [self._show_part(part, caption if place == captioned else None) for place, part in enumerate(parts)]
         if folded is not None:
             return Html(fold(folded, *shown))
         return Html("".join(shown))
 
+    def _takes_caption(self, parts: tuple[Part, ...]) -> int | None:
+        """The place of the part that a caption belongs to."""
+        figures = [place for place, part in enumerate(parts) if isinstance(part, Figure | Axes) or callable(part)]
+        tables = [place for place, part in enumerate(parts) if not isinstance(part, str) or self._item(part).is_table]
+        candidates = figures or tables
+        if not candidates:
+            warn("The caption is not used, since only a table or a figure has one.")
+            return None
+        if len(candidates) > 1:
+            kind = "figure" if figures else "table"
+            warn(f"The caption is given to the first {kind} alone. To caption another, show it in a call of its own.")
+        return candidates[0]
+
+    def _item(self, name: str) -> Item:
+        if name in self._items:
+            return self._items[name]
+        if name in plots.__all__:
+            raise ItevalError(f"'{name}' is a figure. Write plots.{name}, without quotes.")
+        raise unknown("table or passage", name, self._items)
+
     def _show_part(self, part: Part, caption: str | None) -> str:
         if isinstance(part, str):
-            if part not in self._parts:
-                raise unknown("table or passage", part, self._parts)
-            content = self._parts[part]()
-            if isinstance(content, str):
-                return content
-            return self._page.table(part, content)
+            return self._show_item(part, caption)
+        if isinstance(part, pd.DataFrame | pd.Series):
+            warn_of_patients(part, self._trials)
+            return self._show_own_table(as_table(part, synthetic=self.result.synthetic), caption)
         if isinstance(part, Table):
-            return self._page.table(safe_name(part.title) or "table", part)
+            return self._show_own_table(part, caption)
         if isinstance(part, Axes):
             return self._show_figure(part.figure.figure, caption)
         if isinstance(part, Figure):
@@ -135,11 +159,27 @@ class TrialReport:
         if callable(part):
             return self._show_figure(self.draw(part), caption)
         raise ItevalError(
-            f"show takes names, plots and figures, not a {type(part).__name__}. To add a data frame to the report,"
-            " make it the last line of a cell."
+            f"show takes names, plots, figures and data frames, not a {type(part).__name__}. To list the names, put"
+            " report on the last line of a cell."
         )
 
-    def _show_figure(self, figure: Figure, caption: str | None) -> str:
+    def _show_item(self, name: str, caption: str | None) -> str:
+        item = self._item(name)
+        content = item.make(self.result)
+        if not isinstance(content, Table):
+            return content or ""
+        shown = self._page.table(name, content if caption is None else replace(content, title=caption))
+        return f'<div class="{item.style}">{shown}</div>' if item.style else shown
+
+    def _show_own_table(self, table: Table, caption: str | None) -> str:
+        if caption is not None:
+            table = replace(table, title=caption)
+        name = safe_name(table.title)
+        if name.casefold() in self._items:  # those files keep their names, wherever their cells stand
+            name += "-1"
+        return self._page.table(name, table)
+
+    def _show_figure(self, figure: Figure, caption: str | None, *, is_ours: bool = False) -> str:
         label = str(figure.get_label())
         if not figure.axes:
             return paragraph(self._why_not_drawn.get(label, ""), "note")
@@ -149,7 +189,7 @@ class TrialReport:
             caption = layouts.caption(label, self.result) or title
         if self.result.synthetic:
             caption = f"Synthetic data. {caption}"
-        shown = self._page.figure(safe_name(label or title), figure, caption)
+        shown = self._page.figure(safe_name(label or title), figure, caption, is_ours=is_ours or label in plots.__all__)
         if figure.canvas.manager is not None:  # it is pyplot's, which would show it a second time
             sys.modules["matplotlib.pyplot"].close(figure)
         return shown
@@ -159,71 +199,35 @@ class TrialReport:
             return "Synthetic data: no number here describes real patients."
         return ""
 
-    def _title(self) -> str:
+    def _title(self, kind: str = "") -> str:
         return (
-            heading(f"Who benefits? {self.result.trial.about.name}", 1)
+            heading(f"Who benefits? {self.result.trial.about.name}", 1, kind)
             + paragraph(self._banner(), "banner")
             + paragraph(passages.scope(self.result, self._description), "scope")
         )
 
     def _finding(self) -> str:
-        shown = self.show("summary", plots.benefit_groups)
-        return passages.answer(self.result) + shown + passages.each_model(self.result)
+        shown = self.show("answer", "summary", plots.benefit_groups)
+        return shown + self.show("each_model", folded="Each model in words")
 
     def finding(self) -> Html:
-        """The first screen: the trial, the overall effect, the answer in plain words, one table and one figure."""
+        """A report in one screen: the trial, the overall effect, the answer, one table and one figure."""
         return Html(f'{self._title()}<div class="first">{section("Finding", self._finding())}</div>')
-
-    def patients(self) -> Html:
-        """The flow of patients, what is missing, the baseline table, the overall effect, and how the data were read."""
-        shown = self.show("flow", "missing", "baseline", "case_mix", "overall", plots.survival, "how_read")
-        return section("The trial", shown)
-
-    def who_benefits(self) -> Html:
-        """The effect by baseline risk and by covariate, what drives each model, and who is in its benefit groups."""
-        return section(
-            "Who benefits",
-            self.show("exploratory", plots.risk_groups, "risk_groups", plots.modifiers),
-            self.show("modifiers", folded="The effect by covariate, as a table"),
-            self.show(plots.importance, plots.effect_curves),
-            self.show("importance", folded="The importance of the covariates, as a table"),
-            self.show("benefit_groups", folded="Who is in each model's benefit groups"),
-        )
 
     def sites(self) -> Html:
         """How each model does in a site that it was developed without; nothing for a trial without sites."""
         n_sites = self.result.sites.site.nunique()
-        caption = (
-            "Each site with its 95% interval; their pooled mean (diamond); and the 95% prediction interval for a new"
-            " site (bar)."
-        )
         drawn = []
         if 0 < n_sites <= layouts.MOST_FOREST_ROWS:
             for model, file_name in self._file_names.items():
                 figure = layouts.blank_figure(1.5 + layouts.FOREST_ROW_HEIGHT * n_sites, name=f"sites_{file_name}")
                 sites(self.result, model, figure)
-                drawn.append(figure)
-        return section("Sites", self.show(*drawn, "sites", caption=caption), passages.sites_not_judged(self.result))
-
-    def tables(self) -> Html:
-        """What the finding rests on, and the paper's tables of discrimination, calibration and decision benefit."""
-        papers = "The tables of Hoogland et al.: discrimination, calibration and decision benefit"
-        return section("Performance", self.show("evidence"), self.show("performance", "decision", folded=papers))
-
-    def figures(self) -> Html:
-        """Predicted effects, effect against baseline risk, calibration by group, and decision benefit."""
-        shown = self.show(plots.effects, plots.effect_by_risk, plots.calibration_groups, plots.decision_benefit)
-        return section("Figures", shown)
-
-    def further(self) -> Html:
-        """What goes beyond the paper: ranking, curves, differences between models, and other measures."""
-        return section(
-            "In more detail",
-            self.show("ranking", plots.toc, plots.qini),
-            self.show(plots.decision_curve, plots.share_treated, plots.calibration_curve),
-            self.show("predictions", "agreement", "differences", folded="The models compared"),
-            self.show("further", "risk", folded="Further measures"),
-        )
+                caption = (
+                    f"{self.result.estimates.title(model)} in each site, with its 95% interval; their pooled mean"
+                    " (diamond); and the 95% prediction interval for a new site (bar)."
+                )
+                drawn.append(self._show_figure(figure, caption, is_ours=True))
+        return section("Sites", *drawn, self.show("sites"), passages.sites_not_judged(self.result))
 
     def _regressions(self) -> dict[str, EquationFit]:
         return {model: fit for model, fit in self.result.models.items() if isinstance(fit, EquationFit)}
@@ -242,39 +246,17 @@ class TrialReport:
                 height = 0.9 + 2.1 * n_panel_rows(len(fit.equation.splines))
                 figure = layouts.blank_figure(height, name=f"curves_{file_name}")
                 spline_curves(self.result, model, figure)
-                caption = "The prediction under each arm along one covariate's middle 95%, the others at their medians."
+                caption = (
+                    f"{title}: the prediction under each arm along one covariate's middle 95%, with the others at their"
+                    " medians."
+                )
                 if alike := too_alike(self.result.trial):
                     caption += f" {alike} {layouts.CURVES_MAY_CANCEL}"
-                curves.append(self.show(figure, caption=caption))
+                curves.append(self._show_figure(figure, caption, is_ours=True))
             table = coefficients(fit, f"{title}: coefficients{exploratory(self.result.estimates)}")
-            tables.append(fold(f"{title}: the fitted model", self._page.table(f"coefficients_{file_name}", table)))
+            tables.append(self._page.table(f"coefficients_{file_name}", table))
         saved = passages.saved_models(self.result, self._model_files())
         return section("Models to take away", saved, *curves, *tables)
-
-    def caveats(self) -> Html:
-        """What limits the finding, and what happened in the fits."""
-        return section("Caveats", bullets(caveats(self.result)))
-
-    def provenance(self) -> Html:
-        """A methods paragraph for a manuscript, and the data, models and software of the run."""
-        facts = {}
-        for role, source in self._inputs().items():
-            facts[f"{role.capitalize()} (SHA-256)"] = f"{source['name']}: {source['sha256'] or 'not from a file'}"
-        facts["Models"] = "; ".join(f"{name}: {code}" for name, code in self.result.settings["models"].items())
-        return how_it_was_run(facts, heading("Methods", 3), methods(self.result))
-
-    def _inputs(self) -> dict[str, dict[str, Any]]:
-        inputs = {}
-        for role, trial in (("data", self.result.trial), ("external", self.result.external)):
-            if trial is not None:
-                about = trial.about
-                inputs[role] = {
-                    "name": about.name,
-                    "sha256": about.checksum,
-                    "patients": len(trial),
-                    "synthetic": about.synthetic,
-                }
-        return inputs
 
     def save(self, folder: str | os.PathLike[str] | None = None) -> None:
         """Write the estimates as CSV, the regressions as JSON, and every table and figure that was shown.
@@ -294,7 +276,7 @@ class TrialReport:
             "finding": result.verdict[0],
             "seed": result.settings["seed"],
             "settings": result.settings,
-            "inputs": self._inputs(),
+            "inputs": provenance.inputs(result),
             "notes": result.notes,
         }
         self._page.save(folder, frames, details)

@@ -1,12 +1,14 @@
 """The page that is made from an executed notebook."""
 
 import base64
+import re
 
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from iteval_lab import ItevalWarning
 from iteval_lab.reporting.rendering.document import write_page
+from iteval_lab.reporting.sections.html import Html, cited
 
 ENCODED = base64.b64encode(b"picture").decode()
 
@@ -63,3 +65,60 @@ def test_html_counts_in_a_written_cell_but_not_in_computed_markdown(page_of):
 def test_what_the_page_cannot_show_is_warned_of(page_of, cell, message):
     with pytest.warns(ItevalWarning, match=message):
         page_of(cell)
+
+
+def table(name):
+    return showing({"text/html": f'<div data-name="table-{name}"><table><caption>{name}</caption></table></div>'})
+
+
+FIGURE = showing({"text/html": '<div data-name="figure-a"><figure><figcaption>a</figcaption></figure></div>'})
+SUPPLEMENT = showing({"text/html": '<h1 class="supplement">Supplement</h1>'})
+TITLE = showing({"text/html": '<h1 class="title">Mine</h1>'})
+
+
+def text_of(page):
+    return " ".join(re.sub("<[^>]*>", "", page.partition("<main>")[2]).split())
+
+
+def test_tables_and_figures_are_counted_apart_and_afresh_in_the_supplement(page_of):
+    page = page_of(table("b"), FIGURE, table("a"), SUPPLEMENT, table("c"))
+    assert text_of(page) == "Table 1. b Figure 1. a Table 2. a Supplement Table S1. c"
+
+
+def test_a_sentence_cites_what_is_shown_wherever_that_stands(page_of):
+    sentence = showing({"text/html": cited("So", "table-gone", "table-a", "figure-a") + cited(" And", "table-gone")})
+    assert text_of(page_of(sentence, FIGURE, SUPPLEMENT, table("a"))).startswith("So (Table S1, Figure 1). And.")
+
+
+def test_a_written_reference_gets_the_number_or_keeps_its_own_words(page_of):
+    page = page_of(table("a"), new_markdown_cell("[](#table-a), [that one](#table-a)"))
+    assert text_of(page).endswith("Table 1, that one")
+    assert page.count('href="#Table_1"') == 2
+
+
+def test_a_written_reference_to_nothing_is_marked_and_warned_of(page_of):
+    with pytest.warns(ItevalWarning, match="refers to #table-b, .* It shows table-a"):
+        assert "<mark>[table-b is not shown]</mark>" in page_of(table("a"), new_markdown_cell("[](#table-b)"))
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [showing({"text/plain": "a patient"}), showing({"text/html": "<h1>Mine</h1>"})],
+        [new_markdown_cell("# A look at the data"), showing({"text/plain": "a patient"}), TITLE],
+    ],
+)
+def test_nothing_above_the_title_is_in_the_page(page_of, cells):
+    with pytest.warns(ItevalWarning, match="above the report's title"):
+        assert text_of(page_of(*cells)) == "Mine"
+
+
+def test_a_heading_of_the_authors_own_cuts_nothing_off(page_of):
+    cells = [showing({"text/plain": "a"}), new_markdown_cell("# b"), showing({"text/html": "<h1>c</h1>"})]
+    assert text_of(page_of(*cells)) == "a b c"
+
+
+def test_a_heading_goes_if_its_cells_have_nothing_to_show(page_of):
+    first, second, third = (showing({"text/html": Html()._repr_html_()}) for _ in range(3))
+    cells = [new_markdown_cell("## Empty"), first, second, new_markdown_cell("## Full"), third, table("a")]
+    assert text_of(page_of(*cells)) == "Full Table 1. a"

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from iteval_lab import ItevalWarning
 from iteval_lab.reporting.rendering.document import document
+from iteval_lab.reporting.rendering.numbering import numbered
 from iteval_lab.reporting.rendering.word import write_word
 from iteval_lab.table import Table
 
@@ -137,3 +138,22 @@ def test_lost_colours_are_warned_of(in_word):
 def test_a_table_that_pandas_cut_short_is_warned_of(in_word):
     with pytest.warns(ItevalWarning, match="cut a table short"):
         in_word(pd.DataFrame({"x": range(100)})._repr_html_())
+
+
+TABLE = Table("Mine", ["a", "b"], [["1", "2"]]).to_html()
+
+
+def test_numbers_and_references_are_fields_that_word_can_update(in_word):
+    body = f'<p>So<span data-see="table-a"></span>.</p>{TABLE}<h1 class="supplement">S</h1><div data-name="table-a">'
+    sentence, first, supplement, second = in_word(numbered(f"{body}{TABLE}</div>")).paragraphs
+    assert (sentence.text, first.text, second.text) == ("So (Table S1).", "Table 1. Mine", "Table S1. Mine")
+    fields = [paragraph._p.xpath("string(.//w:instrText)").split()[:2] for paragraph in (sentence, first, second)]
+    assert fields == [["REF", "Table_S1"], ["SEQ", "Table"], ["SEQ", "TableS"]]
+    assert second._p.xpath("w:bookmarkStart/@w:name") == ["Table_S1"]
+    assert supplement.paragraph_format.page_break_before
+
+
+@pytest.mark.parametrize(("n_tables", "texts"), [(1, ["Mine"]), (2, ["Folded", "Mine", "Mine"])])
+def test_a_folded_table_has_one_heading_and_not_two(in_word, n_tables, texts):
+    word = in_word(f"<details><summary>Folded</summary>{n_tables * TABLE}</details>")
+    assert [paragraph.text for paragraph in word.paragraphs] == texts

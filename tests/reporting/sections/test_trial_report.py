@@ -2,12 +2,11 @@
 
 import re
 
-import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
 import iteval_lab as il
-from iteval_lab.reporting import TrialReport, folders, plots
+from iteval_lab.reporting import TrialReport, plots
 
 
 def test_a_restyled_figure_is_saved_as_it_was_shown(two_models, tmp_path):
@@ -28,12 +27,6 @@ def test_a_users_figure_is_saved_under_its_title_and_marked_synthetic(two_models
     assert sorted(path.name for path in tmp_path.glob("figures/*")) == ["Age-arm.pdf", "Age-arm.png", "Age-arm.svg"]
 
 
-def test_a_figure_shown_twice_in_a_rendered_report_gets_two_files(two_models, tmp_path, monkeypatch):
-    monkeypatch.setenv(folders.OUT, str(tmp_path))
-    shown = TrialReport(two_models).show(plots.effects, plots.effects)
-    assert re.findall('data-file="(.*?)"', shown) == ["figures/effects.png", "figures/effects-1.png"]
-
-
 def test_what_a_trial_does_not_have_is_passed_over(two_models):
     assert TrialReport(two_models).show("case_mix", "sites", "missing", plots.survival) == ""
 
@@ -42,7 +35,10 @@ def test_a_figure_that_cannot_be_drawn_is_explained(balanced):
     assert "No figure of toc" in TrialReport(il.validate(il.GLM(), balanced, n_boot=0)).show(plots.toc)
 
 
-@pytest.mark.parametrize(("part", "message"), [("overal", "Did you mean 'overall'"), (pd.DataFrame(), "last line")])
+@pytest.mark.parametrize(
+    ("part", "message"),
+    [("overal", "Did you mean 'overall'"), ("toc", "Write plots.toc, without quotes"), ([1, 2], "not a list")],
+)
 def test_a_part_that_cannot_be_shown_is_refused(two_models, part, message):
     with pytest.raises(il.ItevalError, match=message):
         TrialReport(two_models).show(part)

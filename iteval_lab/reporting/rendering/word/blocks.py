@@ -15,7 +15,8 @@ from docx.text.paragraph import Paragraph
 from lxml import html
 from lxml.html import HtmlElement
 
-from iteval_lab.reporting.rendering.word.tables import add_table
+from iteval_lab.reporting.rendering.word.inline import add_field, is_field
+from iteval_lab.reporting.rendering.word.tables import add_cell_style, add_table
 from iteval_lab.reporting.rendering.word.text import TEXT_WIDTH_CM, Emphasis, add_text, add_xml, contents, left_out
 
 _TALLEST_PICTURE_CM = 21.0
@@ -74,6 +75,10 @@ def _blank_document(title: str) -> Document:
         document.styles[name].font.color.rgb = RGBColor(0, 0, 0)
     document.styles["Normal"].font.name = "Times New Roman"  # whose widths the tables are fitted to
     document.styles["Normal"].paragraph_format.space_after = Pt(6)
+    document.styles["Normal"].paragraph_format.line_spacing = 1.05
+    document.styles["Heading 1"].paragraph_format.space_before = Pt(14)
+    document.styles["Heading 1"].paragraph_format.space_after = Pt(3)
+    add_cell_style(document)
     footer = layout.footer.paragraphs[0]
     footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
     add_xml(footer._p, "w:fldSimple", instr="PAGE")
@@ -97,6 +102,12 @@ class _Setting:
         return replace(self, style=_STYLES.get(node.tag, self.style), emphasis=emphasis)
 
 
+def _heads_one_table(summary: HtmlElement) -> bool:
+    """Word folds nothing, so there such a heading would only repeat the table's caption."""
+    fold = summary.getparent()
+    return len(fold) == 2 and len(fold[1].xpath("descendant-or-self::table/caption")) == 1
+
+
 class _Writer:
     """Appends a page's elements to a document. Text goes into the open paragraph, which each block closes."""
 
@@ -104,7 +115,6 @@ class _Writer:
         self._document = document
         self._folder = folder
         self._open: Paragraph | None = None
-        self._follows_heading = False
 
     def add_contents(self, node: HtmlElement, setting: _Setting) -> None:
         for part in contents(node):
@@ -119,6 +129,10 @@ class _Writer:
             add_table(self._document, node)
         elif node.tag == "img":
             self._add_picture(node)
+        elif is_field(node):
+            add_field(self._paragraph(setting), node, setting.emphasis)
+        elif node.tag == "summary" and _heads_one_table(node):
+            return
         elif node.tag in ("ul", "ol"):
             self._add_list(node, setting)
         elif node.tag == "br" and self._open is not None:
@@ -132,22 +146,25 @@ class _Writer:
             if node.tag != "dd" and not is_empty_item:
                 self._open = None
             self.add_contents(node, setting.inside(node))
+            if "supplement" in node.classes and self._open is not None:
+                self._open.paragraph_format.page_break_before = True
             self._open = None
         else:
             self.add_contents(node, setting.inside(node))
 
     def _add_text(self, text: str, setting: _Setting) -> None:
+        if self._open is not None or text.strip():
+            add_text(self._paragraph(setting), text, setting.emphasis)
+
+    def _paragraph(self, setting: _Setting) -> Paragraph:
+        """The open paragraph, or else a new one."""
         if self._open is None:
-            if not text.strip():
-                return
             self._open = self._document.add_paragraph(style=setting.style)
-            if self._follows_heading:  # a section's opening words stay with its first table or figure
-                self._open.paragraph_format.keep_with_next = True
-            self._follows_heading = setting.style == _STYLES["h2"]
             if setting.emphasis.points == _SMALL_POINTS:
                 self._open.paragraph_format.space_before = Pt(3)
-                self._open.paragraph_format.space_after = Pt(4)
-        add_text(self._open, text, setting.emphasis)
+                self._open.paragraph_format.space_after = Pt(6)
+                self._open.paragraph_format.keep_together = True
+        return self._open
 
     def _add_list(self, node: HtmlElement, setting: _Setting) -> None:
         level = _LIST_LEVELS[min(setting.list_depth, len(_LIST_LEVELS) - 1)]
@@ -192,7 +209,10 @@ class _Writer:
         picture.width = Cm(scale * picture.width.cm)
         picture.height = Cm(scale * picture.height.cm)
         picture._inline.docPr.set("descr", node.get("alt", ""))
-        paragraph.paragraph_format.space_before = Pt(8)
+        for side in ("distL", "distR"):  # LibreOffice would otherwise push it into the margin
+            picture._inline.set(side, "0")
+        paragraph.paragraph_format.space_before = Pt(14)
+        paragraph.paragraph_format.space_after = Pt(2)
         paragraph.paragraph_format.keep_with_next = node.getparent().tag == "figure"  # with its caption
 
     def _picture_content(self, node: HtmlElement) -> bytes:

@@ -5,27 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 from docx.document import Document
-from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.enum.style import WD_STYLE_TYPE
 from docx.oxml.ns import qn
 from docx.shared import Cm, Pt
 from docx.table import _Cell
 from lxml.html import HtmlElement
 
 from iteval_lab.errors import warn
-from iteval_lab.reporting.rendering.word.text import (
-    TEXT_WIDTH_CM,
-    Emphasis,
-    add_inline,
-    add_xml,
-    left_out,
-    with_whole_intervals,
-)
+from iteval_lab.reporting.rendering.word.inline import add_inline
+from iteval_lab.reporting.rendering.word.text import TEXT_WIDTH_CM, Emphasis, add_xml, left_out, with_whole_intervals
 
 _MOST_COLUMNS = 63  # Word's own limit
 _ROWS_KEPT_TOGETHER = 24
 _LONGEST_LINE = 40  # characters; a longer cell may as well wrap
 _PADDING = 3.5  # characters
+_PADDING_SPARED = 2.0  # of those, where a table is too wide even in small type
+_NARROW_MARGIN = "40"  # twentieths of a point, on each side of a cell
 _CHARACTERS_ACROSS_AT_ONE_POINT = 56 * TEXT_WIDTH_CM
+_CELL_STYLE = "TableText"
 _POINTS = 9.0
 _SMALL_POINTS = 7.5
 
@@ -39,6 +36,25 @@ class _Placed:
     columns: range
 
 
+@dataclass(frozen=True)
+class _Fit:
+    """The columns' widths in cm, how the text is set, and whether the cells have narrow margins."""
+
+    widths: np.ndarray
+    emphasis: Emphasis
+    is_tight: bool
+
+
+def add_cell_style(document: Document) -> None:
+    """The style of the text in cells. Its size is that of an empty cell, which must not make its row taller."""
+    style = document.styles.add_style(_CELL_STYLE, WD_STYLE_TYPE.PARAGRAPH)
+    style.base_style = document.styles["Normal"]
+    style.font.size = Pt(_SMALL_POINTS)
+    style.paragraph_format.space_before = Pt(1.5)
+    style.paragraph_format.space_after = Pt(1.5)
+    style.paragraph_format.line_spacing = 1
+
+
 def add_table(document: Document, node: HtmlElement) -> None:
     """Append the table, with its caption."""
     rows = node.xpath("./tr | ./thead/tr | ./tbody/tr | ./tfoot/tr")
@@ -50,20 +66,25 @@ def add_table(document: Document, node: HtmlElement) -> None:
         document.add_paragraph(left_out(f"a table of more than {_MOST_COLUMNS} columns"))
         return
     if "dataframe" in node.classes and any(cell.node.text == "..." for cell in cells):
-        warn("pandas cut a table short, in the page and in Word. Show it whole with HTML(frame.to_html()).")
+        warn("pandas cut a table short, in the page and in Word. Show it whole with report.show(frame).")
     n_header_rows = _count_header_rows(rows)
-    widths, emphasis = _fit(cells, n_columns, n_header_rows)
+    fit = _fit(cells, n_columns, n_header_rows)
     _add_caption(document, node)
-    grid = _add_grid(document, widths, n_rows=len(rows), n_header_rows=n_header_rows)
+    grid = _add_grid(document, fit, n_rows=len(rows), n_header_rows=n_header_rows)
     _add_rules(grid, n_header_rows)
-    _fill(grid, cells, n_header_rows=n_header_rows, emphasis=emphasis)
+    _fill(grid, cells, n_header_rows=n_header_rows, emphasis=fit.emphasis)
 
 
-def _add_grid(document: Document, widths: np.ndarray, *, n_rows: int, n_header_rows: int) -> list[tuple[_Cell, ...]]:
+def _add_grid(document: Document, fit: _Fit, *, n_rows: int, n_header_rows: int) -> list[tuple[_Cell, ...]]:
     """Append an empty table, and return its cells by row."""
-    table = document.add_table(rows=0, cols=len(widths))
+    table = document.add_table(rows=0, cols=len(fit.widths))
     table.autofit = False
-    for column, width in zip(table.columns, widths, strict=True):
+    if fit.is_tight:
+        margins = add_xml(table._tbl.tblPr, "w:tblCellMar")
+        table._tbl.tblPr.find(qn("w:tblLayout")).addnext(margins)  # Word insists on this order
+        for side in ("left", "right"):
+            add_xml(margins, f"w:{side}", w=_NARROW_MARGIN, type="dxa")
+    for column, width in zip(table.columns, fit.widths, strict=True):
         column.width = Cm(width)
     grid = []
     for number in range(n_rows):
@@ -83,16 +104,14 @@ def _fill(grid: list[tuple[_Cell, ...]], cells: list[_Placed], *, n_header_rows:
         cell = grid[placed.rows[0]][placed.columns[0]]
         if len(placed.rows) > 1 or len(placed.columns) > 1:
             cell = cell.merge(grid[placed.rows[-1]][placed.columns[-1]])
-        layout = cell.paragraphs[0].paragraph_format
-        layout.space_before = Pt(1.5)
-        layout.space_after = Pt(1.5)
-        layout.line_spacing = 1
-        layout.keep_with_next = is_subheading or in_header or len(grid) <= _ROWS_KEPT_TOGETHER
-        layout.alignment = _alignment(placed, label_columns)
-        add_inline(cell.paragraphs[0], placed.node, emphasis)
-        # The paragraph mark has a size too, which would make a row with an empty cell taller than the others.
-        mark = add_xml(cell.paragraphs[0]._p.get_or_add_pPr(), "w:rPr")
-        add_xml(mark, "w:sz", val=f"{2 * _SMALL_POINTS:.0f}")
+        paragraph = cell.paragraphs[0]
+        # Through python-docx's setters, each of which searches the XML, this would be half the time of the whole file.
+        layout = add_xml(paragraph._p, "w:pPr")
+        add_xml(layout, "w:pStyle", val=_CELL_STYLE)
+        if is_subheading or in_header or len(grid) <= _ROWS_KEPT_TOGETHER:
+            add_xml(layout, "w:keepNext")
+        add_xml(layout, "w:jc", val=_alignment(placed, label_columns))
+        add_inline(paragraph, placed.node, emphasis)
 
 
 def _place(rows: list[HtmlElement]) -> list[_Placed]:
@@ -128,8 +147,8 @@ def _count_header_rows(rows: list[HtmlElement]) -> int:
     return in_head
 
 
-def _fit(cells: list[_Placed], n_columns: int, n_header_rows: int) -> tuple[np.ndarray, Emphasis]:
-    """The columns' widths in cm, and how the text is set.
+def _fit(cells: list[_Placed], n_columns: int, n_header_rows: int) -> _Fit:
+    """Fit the table to the page.
 
     Each column has room for its longest word and, unless the table is too wide, its longest interval. What is left
     goes to the columns whose cells would wrap.
@@ -151,12 +170,16 @@ def _fit(cells: list[_Placed], n_columns: int, n_header_rows: int) -> tuple[np.n
     if for_intervals.sum() + _LONGEST_LINE / 4 > _CHARACTERS_ACROSS_AT_ONE_POINT / points:
         points = _SMALL_POINTS
     available = _CHARACTERS_ACROSS_AT_ONE_POINT / points
+    is_tight = bool(for_intervals.sum() > available)
+    if is_tight:
+        for needed in (for_words, for_intervals, for_lines):
+            needed -= _PADDING_SPARED
     intervals_fit = bool(for_intervals.sum() <= available)
     least = for_intervals if intervals_fit else for_words
     wanted = np.maximum(for_lines - least, 0)
     characters = least + wanted * np.clip((available - least.sum()) / max(wanted.sum(), 1), 0, 1)
     widths = TEXT_WIDTH_CM * characters / characters.sum()
-    return widths, Emphasis(points=points, keeps_intervals_whole=intervals_fit)
+    return _Fit(widths, Emphasis(points=points, keeps_intervals_whole=intervals_fit), is_tight)
 
 
 def _longest_word(text: str) -> float:
@@ -194,9 +217,9 @@ def _add_rule(cell: _Cell, side: str) -> None:
     add_xml(borders, f"w:{side}", val="single", sz="6")
 
 
-def _alignment(cell: _Placed, label_columns: set[int]) -> WD_ALIGN_PARAGRAPH:
+def _alignment(cell: _Placed, label_columns: set[int]) -> str:
     if cell.columns.start == 0 or cell.columns.start in label_columns:
-        return WD_ALIGN_PARAGRAPH.LEFT
+        return "left"
     if len(cell.columns) > 1:
-        return WD_ALIGN_PARAGRAPH.CENTER
-    return WD_ALIGN_PARAGRAPH.RIGHT
+        return "center"
+    return "right"

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from docx.enum.text import WD_COLOR_INDEX
 from docx.opc.constants import RELATIONSHIP_TYPE
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Pt, RGBColor
 from docx.text.paragraph import Paragraph
+from docx.text.run import Run
 from lxml.html import HtmlElement
 
 from iteval_lab.errors import warn
@@ -25,6 +27,7 @@ _EMPHASIS: dict[str, dict[str, Any]] = {
     "pre": {"monospace": True, "keeps_spaces": True, "points": 8.5},
     "sup": {"superscript": True},
     "sub": {"subscript": True},
+    "mark": {"highlighted": True},
 }
 _EMPHASIS_IN_CSS = {"bold": re.compile(r"font-weight:\s*(bold|[6-9]00)"), "italic": re.compile(r"font-style:\s*italic")}
 _COLOUR_IN_CSS = re.compile(r"(color|background)\s*:")
@@ -52,6 +55,7 @@ class Emphasis:
     superscript: bool = False
     subscript: bool = False
     monospace: bool = False
+    highlighted: bool = False
     keeps_spaces: bool = False
     keeps_intervals_whole: bool = False
     points: float | None = None
@@ -121,12 +125,19 @@ def add_text(paragraph: Paragraph, text: str, emphasis: Emphasis) -> None:
         text = _HYPHEN_AS_MINUS.sub("\N{MINUS SIGN}", text)
     if emphasis.keeps_intervals_whole:
         text = with_whole_intervals(text)
+    add_run(paragraph, text, emphasis)
+
+
+def add_run(paragraph: Paragraph, text: str, emphasis: Emphasis) -> Run:
+    """Append text just as it is."""
     run = paragraph.add_run(text)
     for name in ("bold", "italic", "underline", "strike", "superscript", "subscript"):
         if getattr(emphasis, name):
             setattr(run.font, name, True)
     if emphasis.monospace:
         run.font.name = "Consolas"
+    if emphasis.highlighted:
+        run.font.highlight_color = WD_COLOR_INDEX.YELLOW
     if emphasis.points:
         run.font.size = Pt(emphasis.points)
     if emphasis.link:
@@ -136,19 +147,4 @@ def add_text(paragraph: Paragraph, text: str, emphasis: Emphasis) -> None:
         target = paragraph.part.relate_to(emphasis.link, RELATIONSHIP_TYPE.HYPERLINK, is_external=True)
         hyperlink.set(qn("r:id"), target)
         hyperlink.append(run._r)
-
-
-def add_inline(paragraph: Paragraph, node: HtmlElement, emphasis: Emphasis) -> None:
-    """Append all the text of an element to one paragraph, as in a table's cell."""
-    emphasis = emphasis.inside(node)
-    for part in contents(node):
-        if isinstance(part, str):
-            add_text(paragraph, part, emphasis)
-        elif part.tag == "img":
-            add_text(paragraph, left_out("a picture inside a table"), emphasis)
-        elif part.tag == "table":
-            add_text(paragraph, left_out("a table inside a table"), emphasis)
-        else:
-            if part.tag in ("br", "p", "div", "li") and paragraph.text:
-                paragraph.add_run().add_break()
-            add_inline(paragraph, part, emphasis)
+    return run

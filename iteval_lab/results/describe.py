@@ -10,7 +10,7 @@ import pandas as pd
 
 from iteval_lab.errors import and_list
 from iteval_lab.inference.estimate import Interval
-from iteval_lab.results.result import Result
+from iteval_lab.results.estimates import Estimates
 from iteval_lab.table import Table, number, short, with_interval
 from iteval_lab.trial import About, Predictions, Trial, benefit_sign
 from iteval_lab.trial.checks import extremes
@@ -118,7 +118,8 @@ def baseline(trial: Trial) -> Table:
         guide += f" The weighted {trial.kind.average} allows for the patients whose outcome is unknown."
     follow_up = trial.design.follow_up
     if follow_up is not None:
-        guide += f" Follow-up runs from {extremes(follow_up.time[follow_up.recorded])}."
+        span = f"{extremes(follow_up.time[follow_up.recorded])} {about.time_unit}"
+        guide += f" Follow-up runs from {span.strip()}."
     header = ["", about.treated, about.control, "Lowest and highest"]
     return Table("Baseline and outcome, by arm", header, rows, [guide], about.synthetic)
 
@@ -182,47 +183,47 @@ def effect_quantiles(predictions: Predictions) -> Interval:
     return Interval(*np.quantile(predictions.effect, [0.5, 0.025, 0.975]))
 
 
-def would_treat(result: Result, model: str) -> np.ndarray:
+def would_treat(estimates: Estimates, model: str) -> np.ndarray:
     """Who is predicted to benefit by more than the threshold."""
-    benefit = benefit_sign(result.trial.outcome_is) * result.predictions[model].effect
-    return benefit > result.settings["threshold"]
+    benefit = benefit_sign(estimates.trial.outcome_is) * estimates.predictions[model].effect
+    return benefit > estimates.threshold
 
 
-def risk_correlations(result: Result) -> Mapping[tuple[str, str], float]:
+def risk_correlations(estimates: Estimates) -> Mapping[tuple[str, str], float]:
     """Spearman's correlation between each two models' predictions under the allocated arm."""
-    treated = result.trial.treatment == 1
+    treated = estimates.trial.treatment == 1
     under_allocation = {
         model: np.where(treated, predictions.g1, predictions.g0)
-        for model, predictions in result.predictions.items()
+        for model, predictions in estimates.predictions.items()
         if predictions.has_risks
     }
     correlations = pd.DataFrame(under_allocation).corr("spearman")
     return {pair: correlations.loc[pair] for pair in combinations(under_allocation, 2)}
 
 
-def predictions_table(result: Result) -> Table:
+def predictions_table(estimates: Estimates) -> Table:
     """The spread of each model's effects, and whom it would treat."""
-    digits = result.trial.kind.digits(result.trial.y)
+    digits = estimates.trial.kind.digits(estimates.trial.y)
     rows = [
         [
-            result.estimates.title(model),
+            estimates.title(model),
             with_interval(*effect_quantiles(predictions), digits=digits),
-            summary(would_treat(result, model), is_share=True),
+            summary(would_treat(estimates, model), is_share=True),
         ]
-        for model, predictions in result.predictions.items()
+        for model, predictions in estimates.predictions.items()
     ]
-    header = ["Model", f"Median {result.trial.kind.effect} (middle 95%)", "Would treat"]
-    return Table("Predicted effects", header, rows, synthetic=result.synthetic)
+    header = ["Model", f"Median {estimates.trial.kind.effect} (middle 95%)", "Would treat"]
+    return Table("Predicted effects", header, rows, synthetic=estimates.synthetic)
 
 
-def agreement_table(result: Result) -> Table:
+def agreement_table(estimates: Estimates) -> Table:
     """How far each two models agree, on whom to treat and on the outcome."""
-    correlations = risk_correlations(result)
+    correlations = risk_correlations(estimates)
     rows = []
-    for first, second in combinations(result.predictions, 2):
-        same_advice = np.mean(would_treat(result, first) == would_treat(result, second))
+    for first, second in combinations(estimates.predictions, 2):
+        same_advice = np.mean(would_treat(estimates, first) == would_treat(estimates, second))
         correlation = correlations.get((first, second), math.nan)
-        names = f"{result.estimates.title(first)} and {result.estimates.title(second)}"
+        names = f"{estimates.title(first)} and {estimates.title(second)}"
         rows.append([names, f"{same_advice:.0%}", number(correlation)])
     header = ["Models", "Same advice", "Spearman correlation of predicted outcomes"]
-    return Table("Agreement between the models", header, rows, synthetic=result.synthetic)
+    return Table("Agreement between the models", header, rows, synthetic=estimates.synthetic)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import iteval_lab as il
-from iteval_lab.reporting.sections.describe import baseline, case_mix
+from iteval_lab.results.describe import baseline, case_mix
 
 
 @pytest.fixture
