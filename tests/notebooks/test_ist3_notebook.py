@@ -39,7 +39,7 @@ def test_the_command_prints_the_page_and_shows_progress_and_how_to_get_the_trial
 
 def test_the_page_leads_with_the_papers_two_tables_unfolded(out):
     unfolded_top = page_in(out).partition("<details>")[0]
-    assert re.findall("<caption>(.*?), beside the paper", unfolded_top)[:2] == [
+    assert re.findall("<caption>.*?</b> (.*?), beside the paper", unfolded_top)[:2] == [
         "Discrimination and calibration",
         "Decision benefit",
     ]

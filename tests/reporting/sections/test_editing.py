@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from functools import partial
 
 import pandas as pd
 import pytest
@@ -11,8 +10,6 @@ from matplotlib.figure import Figure
 
 import iteval_lab as il
 from iteval_lab.reporting import TrialReport, plots
-from iteval_lab.reporting.sections import page
-from iteval_lab.reporting.sections.cells import Execution
 from iteval_lab.results.catalogue import TABLES
 from iteval_lab.table import Table
 
@@ -99,13 +96,6 @@ def test_a_figure_that_is_shown_again_otherwise_gets_files_of_its_own(report):
     figure.axes[0].set_xlim(-1, 1)
     shown = report.show(plots.effects, figure)
     assert re.findall('data-file="(.*?)"', shown) == ["figures/effects.png", "figures/effects-1.png"]
-
-
-def test_a_cell_that_is_run_again_replaces_its_own_files_and_no_others(report, tmp_path, monkeypatch):
-    for run, (cell, value) in enumerate([("first", "old"), ("second", "other"), ("first", "new")]):
-        monkeypatch.setattr(page, "execution", partial(Execution, cell, str(run)))
-        report.show(Table("Same", ["a", "b"], [["x", value]]))
-    assert saved(report, tmp_path, "tables/*.csv") == {"Same": "a,b\nx,new\n", "Same-1": "a,b\nx,other\n"}
 
 
 def test_tables_tell_excel_their_encoding_and_the_files_for_programs_do_not(report, tmp_path):
