@@ -28,7 +28,7 @@ def parse(folded: str, mark: str = ".") -> float:
     return float(text.replace(_THOUSANDS_SEPARATOR[mark], "").replace(mark, "."))
 
 
-class Evidence(NamedTuple):
+class DecimalMarks(NamedTuple):
     """What some texts show of their decimal mark.
 
     Attributes:
@@ -40,7 +40,7 @@ class Evidence(NamedTuple):
     ambiguous: str | None
 
 
-def evidence(texts: Iterable[str]) -> Evidence:
+def evidence(texts: Iterable[str]) -> DecimalMarks:
     """What these folded texts show of their decimal mark."""
     marks = set()
     ambiguous = None
@@ -52,10 +52,12 @@ def evidence(texts: Iterable[str]) -> Evidence:
             marks.add(possible[0])
         elif possible and ambiguous is None:
             ambiguous = text
-    return Evidence(marks, ambiguous)
+    return DecimalMarks(marks, ambiguous)
 
 
-def decimal_mark(texts: Collection[str], in_column: Evidence, marks_in_file: set[str], delimiter: str) -> str | None:
+def decimal_mark(
+    texts: Collection[str], in_column: DecimalMarks, marks_in_file: set[str], delimiter: str
+) -> str | None:
     """A column's decimal mark, or None if it is in doubt.
 
     The column's own evidence goes first, then that of the file's other columns, and then the separator's convention.

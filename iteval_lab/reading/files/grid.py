@@ -10,7 +10,7 @@ import pandas as pd
 
 from iteval_lab.errors import ItevalError, counted
 from iteval_lab.notes import Note
-from iteval_lab.reading.files.header import Row, find_header, is_blank, is_filled
+from iteval_lab.reading.files.header import FileRow, find_header, is_blank, is_filled
 from iteval_lab.reading.files.limits import check_limit
 from iteval_lab.reading.files.request import Raw, Request
 from iteval_lab.reading.log import SKIPPED
@@ -20,7 +20,7 @@ _BATCH_SIZE = 200
 
 
 def read_grid(
-    rows: Iterable[Row], request: Request, source: str, *, n_rows: int, ragged: bool, quoted: bool = False
+    rows: Iterable[FileRow], request: Request, source: str, *, n_rows: int, ragged: bool, quoted: bool = False
 ) -> Raw:
     """The requested columns of a text file or a worksheet of about `n_rows`. `find_header` has the other arguments."""
     unread = iter(rows)
@@ -62,11 +62,11 @@ class _Body:
     every_row: bool
     n_remarks: int = 0
 
-    def patients(self, rows: Iterable[Row]) -> Iterator[Row]:
+    def patients(self, rows: Iterable[FileRow]) -> Iterator[FileRow]:
         """The rows that are patients."""
         # A sheet or its export may go on after the last patient, in rows that are only formatted. So a blank row counts
         # only once a full one follows.
-        waiting: list[Row] = []
+        waiting: list[FileRow] = []
         for row in rows:
             if not waiting and self._is_full(row.cells):
                 yield row
@@ -74,7 +74,7 @@ class _Body:
             must_be_patient = self.every_row and (self.ragged or len(row.cells) >= self.width)
             if is_blank(row.cells):
                 if must_be_patient or (self.every_row and self.width == 1):
-                    waiting.append(Row(row.number, ()))
+                    waiting.append(FileRow(row.number, ()))
             elif not must_be_patient and self._is_remark(row.cells):
                 self.n_remarks += 1
             else:
@@ -95,7 +95,7 @@ class _Body:
         is_comment = len(cells) < self.width and first.startswith("#") and not first[1:2].isalnum()
         return is_comment or (" " in first and is_blank(cells[1:]))
 
-    def _check_length(self, row: Row) -> None:
+    def _check_length(self, row: FileRow) -> None:
         if self.ragged:
             return
         if len(row.cells) < self.width or not is_blank(row.cells[self.n_fields :]):

@@ -22,7 +22,7 @@ from iteval_lab.reading.words import PATIENT, fold
 ROWS_SEARCHED = 100
 
 
-class Row(NamedTuple):
+class FileRow(NamedTuple):
     """A row of cells, with its number in the file."""
 
     number: int
@@ -41,7 +41,7 @@ class Header:
     """The column names, the rows below them that the search has already read, and notes on what was found."""
 
     names: Sequence[Any]
-    rows_below: Sequence[Row]
+    rows_below: Sequence[FileRow]
     n_titles: int  # rows of text above it
     notes: list[Note]
     alerts: list[Note]
@@ -64,18 +64,18 @@ def is_blank(cells: Sequence[Any]) -> bool:
     return not any(map(is_filled, cells))
 
 
-def rank(row: Row, request: Request) -> Rank:
+def rank(row: FileRow, request: Request) -> Rank:
     """How much a row looks like the header."""
     return Rank(n_named=request.n_named(row.cells), n_filled=sum(map(is_filled, row.cells)))
 
 
-def rank_of_first_rows(rows: Iterable[Row], request: Request) -> Iterator[Rank]:
+def rank_of_first_rows(rows: Iterable[FileRow], request: Request) -> Iterator[Rank]:
     """The ranks of the first rows, by which separators or sheets are compared."""
     for row in islice(rows, ROWS_SEARCHED):
         yield rank(row, request)
 
 
-def find_header(rows: Iterator[Row], request: Request, source: str, *, ragged: bool, quoted: bool) -> Header:
+def find_header(rows: Iterator[FileRow], request: Request, source: str, *, ragged: bool, quoted: bool) -> Header:
     """Find the header among the first of `rows`, and leave the rest of them unread.
 
     Args:
@@ -112,7 +112,7 @@ def find_header(rows: Iterator[Row], request: Request, source: str, *, ragged: b
     return Header(names=names, rows_below=below, n_titles=n_titles, notes=notes, alerts=alerts)
 
 
-def _first_rows(rows: Iterator[Row]) -> list[Row]:
+def _first_rows(rows: Iterator[FileRow]) -> list[FileRow]:
     top = []
     n_with_content = 0
     for row in rows:
@@ -124,12 +124,12 @@ def _first_rows(rows: Iterator[Row]) -> list[Row]:
     return top
 
 
-def _continues(names: Sequence[Any], neighbour: Row, request: Request) -> bool:
+def _continues(names: Sequence[Any], neighbour: FileRow, request: Request) -> bool:
     """Whether a neighbouring row names a column that the header lacks."""
     return request.n_named([*names, *neighbour.cells]) > request.n_named(names) > 0
 
 
-def _has_row_names(names: Sequence[Any], below: Sequence[Row], quoted: bool) -> bool:
+def _has_row_names(names: Sequence[Any], below: Sequence[FileRow], quoted: bool) -> bool:
     """Whether each row starts with a name of its own, which the header leaves out as R's write.table does."""
     body = [row.cells for row in below if not is_blank(row.cells)]
     one_field_more = all(len(cells) == len(names) + 1 for cells in body)

@@ -9,7 +9,7 @@ from itertools import islice
 from iteval_lab.errors import ItevalError
 from iteval_lab.reading.files.encoding import SAMPLE_SIZE, decode
 from iteval_lab.reading.files.grid import read_grid
-from iteval_lab.reading.files.header import ROWS_SEARCHED, Rank, Row, rank_of_first_rows
+from iteval_lab.reading.files.header import ROWS_SEARCHED, FileRow, Rank, rank_of_first_rows
 from iteval_lab.reading.files.limits import check_limit
 from iteval_lab.reading.files.request import Raw, Request
 
@@ -74,7 +74,7 @@ def _each_space_separates(sample: str) -> bool:
     return only_the_index_is_nameless and all(len(cells) == len(header) for cells in body[:-1])  # the last may be cut
 
 
-def _rows(text: str, delimiter: str, source: str, *, padded: bool = True) -> Iterator[Row]:
+def _rows(text: str, delimiter: str, source: str, *, padded: bool = True) -> Iterator[FileRow]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=padded)
     number = 1
     try:
@@ -82,7 +82,7 @@ def _rows(text: str, delimiter: str, source: str, *, padded: bool = True) -> Ite
             # An unclosed quotation mark swallows the rows after it, without any other sign.
             if reader.line_num > number and any(_holds_rows(cell, delimiter, len(cells)) for cell in cells):
                 raise csv.Error("a quoted field runs on over other rows")
-            yield Row(number, cells)
+            yield FileRow(number, cells)
             number = reader.line_num + 1
     except csv.Error as error:
         raise ItevalError(f"Row {number} of {source} cannot be read: {error}. Check its quotation marks.") from None

@@ -15,7 +15,7 @@ import pandas as pd
 from iteval_lab.errors import ItevalError, and_list, counted, unknown
 from iteval_lab.notes import Note
 from iteval_lab.reading.files.grid import read_grid
-from iteval_lab.reading.files.header import ROWS_SEARCHED, Row, rank
+from iteval_lab.reading.files.header import ROWS_SEARCHED, FileRow, rank
 from iteval_lab.reading.files.limits import check_limit
 from iteval_lab.reading.files.request import Raw, Request
 from iteval_lab.reading.log import FILE
@@ -68,11 +68,11 @@ def read_workbook(path: Path, request: Request) -> Raw:
     return raw
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: Any) -> Iterator[FileRow]:
     sheet.reset_dimensions()  # the stated size is often wrong
     for number, cells in enumerate(sheet.iter_rows(values_only=True), start=1):
         check_limit("rows", number, f"Sheet '{sheet.title}'")
-        yield Row(number, cells)
+        yield FileRow(number, cells)
 
 
 def _choose_sheet(book: Any, request: Request, source: str) -> Any:
@@ -96,8 +96,8 @@ def _choose_sheet(book: Any, request: Request, source: str) -> Any:
     return book[title]
 
 
-def _likeliest_header(sheet: Any, request: Request) -> Row:
-    return max(islice(_rows(sheet), ROWS_SEARCHED), key=lambda row: rank(row, request), default=Row(0, ()))
+def _likeliest_header(sheet: Any, request: Request) -> FileRow:
+    return max(islice(_rows(sheet), ROWS_SEARCHED), key=lambda row: rank(row, request), default=FileRow(0, ()))
 
 
 def _refuse_columns_on_other_sheets(title: str, absent: dict[str, list[str]], source: str) -> None:
