@@ -26,7 +26,8 @@ class Public(SphinxDirective):
         for name in names or module.__all__:
             member = getattr(module, name)
             if inspect.isclass(member):
-                lines.append(f".. autoclass:: {name}\n   :members:")
+                inherited = "\n   :inherited-members:" if name == "TrialReport" else ""  # its whole sections
+                lines.append(f".. autoclass:: {name}\n   :members:{inherited}")
             elif not inspect.ismodule(member):
                 lines.append(f".. autofunction:: {name}")
         return self.parse_text_to_nodes("\n\n".join(lines))

@@ -213,7 +213,10 @@ def predictions_table(estimates: Estimates) -> Table:
         for model, predictions in estimates.predictions.items()
     ]
     header = ["Model", f"Median {estimates.trial.kind.effect} (middle 95%)", "Would treat"]
-    return Table("Predicted effects", header, rows, synthetic=estimates.synthetic)
+    guide = "Treated minus control, for all the patients analysed."
+    if estimates.ran("cross_validated"):
+        guide += " The models were fitted to all of them, so the share treated may differ from the held-out one."
+    return Table("Predicted effects", header, rows, [guide], estimates.synthetic)
 
 
 def agreement_table(estimates: Estimates) -> Table:

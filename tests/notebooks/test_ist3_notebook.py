@@ -43,7 +43,7 @@ def test_the_page_leads_with_the_papers_two_tables_unfolded(out):
         "Discrimination and calibration",
         "Decision benefit",
     ]
-    assert re.search("<caption>(.*?),", unfolded_top)[1] == "Discrimination and calibration"
+    assert re.search("<caption>.*?</b> (.*?),", unfolded_top)[1] == "Discrimination and calibration"
 
 
 def test_every_table_and_figure_is_marked_synthetic(out):

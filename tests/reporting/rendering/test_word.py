@@ -157,3 +157,9 @@ def test_numbers_and_references_are_fields_that_word_can_update(in_word):
 def test_a_folded_table_has_one_heading_and_not_two(in_word, n_tables, texts):
     word = in_word(f"<details><summary>Folded</summary>{n_tables * TABLE}</details>")
     assert [paragraph.text for paragraph in word.paragraphs] == texts
+
+
+def test_a_wide_table_gets_narrow_margins_before_its_intervals_are_broken(in_word):
+    (table,) = in_word(Table("Wide", list("abcdefghij"), [["-10.2 (-21.4, 1.0)"] * 10]).to_html()).tables
+    assert table._tbl.xpath("w:tblPr/w:tblCellMar")
+    assert "\N{NO-BREAK SPACE}" in table.cell(1, 0).text
