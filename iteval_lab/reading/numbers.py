@@ -28,7 +28,7 @@ def parse(folded: str, mark: str = ".") -> float:
     return float(text.replace(_THOUSANDS_SEPARATOR[mark], "").replace(mark, "."))
 
 
-class DecimalClues(NamedTuple):
+class DecimalMarks(NamedTuple):
     """What some texts show of their decimal mark.
 
     Attributes:
@@ -40,7 +40,7 @@ class DecimalClues(NamedTuple):
     ambiguous: str | None
 
 
-def evidence(texts: Iterable[str]) -> DecimalClues:
+def evidence(texts: Iterable[str]) -> DecimalMarks:
     """What these folded texts show of their decimal mark."""
     marks = set()
     ambiguous = None
@@ -52,11 +52,11 @@ def evidence(texts: Iterable[str]) -> DecimalClues:
             marks.add(possible[0])
         elif possible and ambiguous is None:
             ambiguous = text
-    return DecimalClues(marks, ambiguous)
+    return DecimalMarks(marks, ambiguous)
 
 
 def decimal_mark(
-    texts: Collection[str], in_column: DecimalClues, marks_in_file: set[str], delimiter: str
+    texts: Collection[str], in_column: DecimalMarks, marks_in_file: set[str], delimiter: str
 ) -> str | None:
     """A column's decimal mark, or None if it is in doubt.
 
