@@ -1,1 +1,1 @@
-"""What only the files, notebooks and import paths of earlier releases need. No other code knows of those."""
+"""What only the files, notebooks and import paths of earlier releases need."""

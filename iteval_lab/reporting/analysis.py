@@ -155,7 +155,7 @@ class Parameters:
 def options_in(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Sort named values into the arguments of `read_inputs` and those of `analyse`.
 
-    Notebooks of version 0.1.0 call it on `globals()`. Elsewhere use `Parameters`, which no variable can change.
+    The command calls it on its flags. In a notebook use `Parameters`, which no variable can change.
 
     Args:
         values: Values by name. Modules, and names that are no option, are passed over.

@@ -6,6 +6,7 @@ from itertools import takewhile
 from typing import Any
 
 from iteval_lab.errors import ItevalError, listing
+from iteval_lab.legacy.notebooks import papermills_values
 from iteval_lab.reporting.rendering.parameters import TRIAL_PARAMETERS, Source
 
 _CELL = "the parameters cell"
@@ -101,23 +102,9 @@ def sources_of(overrides: Overrides) -> list[Source]:
 
 
 def sources_in_history() -> list[Source]:
-    """Papermill's values, in a notebook that hands over none, as those of version 0.2.0 do not.
-
-    The source of its cell is read, and not the variables that it set, which the user's code may since have changed.
-    """
-    for position, cell in reversed(list(enumerate(_cells_run()))):
-        values = _injected_values(cell)
-        if values is None:
-            continue
-        if position > 0:  # the user has added a parameters cell, which may have names of their own
-            values = {name: value for name, value in values.items() if name in TRIAL_PARAMETERS and name != "output"}
-        if "output" in values:
-            raise ItevalError(
-                "This notebook is older than the parameter output, and would still save in output/trial. Take"
-                " notebooks/trial.ipynb from a new study (iteval-lab new)."
-            )
-        return [Source(_PAPERMILL, values)]
-    return []
+    """Papermill's values, in a notebook that hands over no `Overrides`."""
+    values = papermills_values([_injected_values(cell) for cell in _cells_run()])
+    return [] if values is None else [Source(_PAPERMILL, values)]
 
 
 def _refuse_earlier_injection() -> None:

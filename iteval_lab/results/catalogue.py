@@ -13,7 +13,6 @@ class NamedTable(NamedTuple):
 
     make: Callable[[Estimates], Table | None]
     line: str
-    needs_effects: bool = False
 
 
 def _case_mix(estimates: Estimates) -> Table | None:
@@ -21,11 +20,11 @@ def _case_mix(estimates: Estimates) -> Table | None:
 
 
 TABLES = {
-    "overall": NamedTable(effect_tables.overall, "the overall effect, plain and adjusted", needs_effects=True),
+    "overall": NamedTable(effect_tables.overall, "the overall effect, plain and adjusted"),
     "summary": NamedTable(model_tables.summary, "each model's c-for-benefit, benefit slope and gains"),
-    "risk_groups": NamedTable(effect_tables.risk_groups, "the effect by baseline risk", needs_effects=True),
+    "risk_groups": NamedTable(effect_tables.risk_groups, "the effect by baseline risk"),
     "benefit_groups": NamedTable(model_tables.benefit_groups, "each model's thirds by benefit, and who is in them"),
-    "modifiers": NamedTable(effect_tables.modifiers, "the effect in each covariate's groups", needs_effects=True),
+    "modifiers": NamedTable(effect_tables.modifiers, "the effect in each covariate's groups"),
     "importance": NamedTable(model_tables.importance, "what each covariate adds to a model's prediction of benefit"),
     "evidence": NamedTable(measure_tables.evidence, "the gains and slopes that the finding rests on, with p-values"),
     "performance": NamedTable(measure_tables.performance, "discrimination and calibration, as in Hoogland et al."),
@@ -48,8 +47,6 @@ def filled(estimates: Estimates, names: Iterable[str]) -> dict[str, Table]:
     """Those of these tables that have rows."""
     tables = {}
     for name in names:
-        if TABLES[name].needs_effects and estimates.effects is None:
-            continue
         table = TABLES[name].make(estimates)
         if table is not None and table.rows:
             tables[name] = table

@@ -1,10 +1,12 @@
 """All that a run found, as its tables, sentences and figures read it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 import pandas as pd
 
@@ -15,7 +17,41 @@ from iteval_lab.results.units import Units
 from iteval_lab.scoring.register import MEASURES, Key, difference_labels
 from iteval_lab.trial import Predictions, Trial
 
+if TYPE_CHECKING:  # a saved model reads estimates too, and loads no statistics
+    from iteval_lab.effects import Effects
+
 AVERAGE_TITLE = "Average of the models"
+
+
+class Settings(TypedDict, total=False):
+    """How a result was made, as plain data. What does not apply to it is absent.
+
+    Attributes:
+        models: Each model's class and options, by its label.
+        titles: What sentences and figures call each.
+        descriptions: Each in words, for the methods.
+        average: The label of the models' average, or None.
+        reference: The reference in held-out patients, in words.
+        common_reference: That for differences between models.
+        nesting: Whether it is the nesting reference.
+        judged_by_own_refit: The flexible models that are their own reference in the bootstrap.
+        n_boot: The resamples that were drawn; and `n_boot_external`, those of an external trial.
+    """
+
+    models: dict[str, str]
+    titles: dict[str, str]
+    descriptions: dict[str, str]
+    average: str | None
+    reference: str
+    common_reference: str
+    nesting: bool
+    judged_by_own_refit: list[str]
+    seed: int
+    threshold: float
+    n_boot: int
+    n_boot_external: int
+    cv_folds: int
+    cv_repeats: int
 
 
 @dataclass(frozen=True)
@@ -34,13 +70,13 @@ class Estimates:
     sites: Sequence[SiteRow]
     importance: Sequence[Importance]
     effect_curves: Sequence[EffectCurve]
-    effects: Any
+    effects: Effects
     finding: Finding
     trial: Trial
     external: Trial | None
     predictions: Mapping[str, Predictions]
-    settings: Mapping[str, Any]
-    external_effects: Any = None
+    settings: Settings
+    external_effects: Effects | None = None
 
     @cached_property
     def rows(self) -> list[Row]:

@@ -11,12 +11,13 @@ from typing import Any
 import cloudpickle
 import pandas as pd
 
+from iteval_lab.effects import Effects
 from iteval_lab.errors import ItevalError, reason, unknown, warn
 from iteval_lab.inference.estimate import critical_value
 from iteval_lab.inference.finding import Finding
 from iteval_lab.results import sentences
 from iteval_lab.results.catalogue import TABLES, filled
-from iteval_lab.results.estimates import Estimates
+from iteval_lab.results.estimates import Estimates, Settings
 from iteval_lab.results.rows import EffectCurve, Group, Importance, Line, Replicate, Row, SiteRow
 from iteval_lab.results.verdict import verdict
 from iteval_lab.text.table import Table
@@ -58,23 +59,23 @@ class Result:
         trial: Trial,
         external: Trial | None,
         predictions: Mapping[str, Predictions],
-        settings: Mapping[str, Any],
+        settings: Settings,
         *,
         models: Mapping[str, Any] | None = None,
         groups: Sequence[Group] = (),
         sites: Sequence[SiteRow] = (),
-        effects: Any = None,
+        effects: Effects | None = None,
         finding: Finding | None = None,
         importance: Sequence[Importance] = (),
         effect_curves: Sequence[EffectCurve] = (),
-        external_effects: Any = None,
+        external_effects: Effects | None = None,
     ) -> None:
         self.trial = trial
         self.external = external
         self.predictions = dict(predictions)
         self.models = dict(models or {})
         self.notes = tuple(notes)
-        self.settings = dict(settings)
+        self.settings = Settings(**settings)
         self._replicates = replicates
         self.estimates = Estimates(
             all_rows=rows,
@@ -83,7 +84,7 @@ class Result:
             sites=sites,
             importance=importance,
             effect_curves=effect_curves,
-            effects=effects,
+            effects=effects or Effects(trial, settings.get("seed", 0)),
             finding=finding or Finding(),
             trial=trial,
             external=external,
@@ -219,10 +220,11 @@ class Result:
 
     def _opening(self) -> list[str]:
         """Any doubt about the outcomes, the overall effect, and the finding."""
-        paragraphs = [sentences.before_any_effect(self.estimates)]
-        if self.estimates.effects is not None:
-            paragraphs.append(sentences.overall(self.estimates))
-            paragraphs.append(sentences.on_risk_score(self.estimates))
+        paragraphs = [
+            sentences.before_any_effect(self.estimates),
+            sentences.overall(self.estimates),
+            sentences.on_risk_score(self.estimates),
+        ]
         return [text for text in (*paragraphs, self.verdict[0]) if text]
 
     def __repr__(self) -> str:

@@ -8,6 +8,7 @@ from iteval_lab.effects import Effects
 from iteval_lab.errors import listing, warn
 from iteval_lab.inference.finding import UNTESTED, Finding
 from iteval_lab.inference.replicates import FAILED_REPLICATES, TOLERATED_FAILURES
+from iteval_lab.results.estimates import Settings
 from iteval_lab.results.result import Result
 from iteval_lab.results.rows import VALIDATIONS, Replicate, Row, SiteRow
 from iteval_lab.scoring.register import MEASURES
@@ -23,7 +24,7 @@ def gather(
     performances: Sequence[Performance],
     setting: Setting,
     *,
-    settings: Mapping[str, Any],
+    settings: Settings,
     notes: Sequence[str] = (),
     external: Trial | None = None,
     models: Mapping[str, Any] | None = None,
@@ -47,7 +48,6 @@ def gather(
         models=models,
         groups=[group for each in performances for group in each.groups],
         sites=_site_rows(performances, setting),
-        effects=Effects(trial, settings["seed"]),
         external_effects=None if external is None else Effects(external, settings["seed"]),
         finding=_overall_finding(performances, setting.predictions),
         importance=[row for each in performances for row in each.importance],

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -13,6 +12,7 @@ from iteval_lab.models import GLM, CausalForest, EffectLearner, Model, SLearner,
 from iteval_lab.models.average import average_label
 from iteval_lab.models.naming import in_words, name_of, titles
 from iteval_lab.models.weighting import check_can_fit
+from iteval_lab.results.estimates import Settings
 from iteval_lab.results.result import Result
 from iteval_lab.running.runner import Runner
 from iteval_lab.trial import Predictions, Trial
@@ -234,7 +234,7 @@ def _setting(development: Development, whole: WholeTrialFits, external_overlaps:
     )
 
 
-def _described(development: Development, setting: Setting) -> dict[str, Any]:
+def _described(development: Development, setting: Setting) -> Settings:
     """The models and references as plain data, for `Result.settings`."""
     if development.nesting:
         reference = NESTING

@@ -13,6 +13,7 @@ from iteval_lab.errors import ItevalError, check_flag, listing
 from iteval_lab.models import Model
 from iteval_lab.models.average import average_label
 from iteval_lab.models.naming import name_of
+from iteval_lab.results.estimates import Settings
 from iteval_lab.results.result import Result
 from iteval_lab.running.runner import Runner
 from iteval_lab.trial import Predictions, Trial, check_predictions
@@ -116,7 +117,7 @@ def evaluate(
         performances = run_schemes([(scheme, fixed) for scheme in schemes], runner)
 
     reference_name = NESTING if reference is None else name_of(reference)
-    settings = {
+    settings: Settings = {
         "models": dict.fromkeys(named, "existing predictions"),
         "descriptions": {label: each.description for label, each in given.items() if _is_saved_model(each)},
         "reference": reference_name,

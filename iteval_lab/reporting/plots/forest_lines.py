@@ -18,7 +18,7 @@ _NAME_LETTERS = 42  # in bold, with the columns of counts to spread over
 _SHARED_LETTERS = 26  # of a name and a group on one line
 
 
-class Line(NamedTuple):
+class ForestLine(NamedTuple):
     """A line of the plot.
 
     Attributes:
@@ -36,7 +36,7 @@ class Block(NamedTuple):
     """The `lines` of a covariate, and its test by Holm's method."""
 
     covariate: Hashable
-    lines: list[Line]
+    lines: list[ForestLine]
     p_value: float
 
 
@@ -48,7 +48,7 @@ class Arrangement(NamedTuple):
     n_left_out: int = 0
 
     @property
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[ForestLine]:
         """All the lines, from the top."""
         return [line for block in self.blocks for line in block.lines]
 
@@ -85,12 +85,12 @@ def _blocks(estimates: Estimates, *, is_compact: bool) -> list[Block]:
     ]
 
 
-def _lines(name: str, groups: pd.DataFrame, is_compact: bool) -> list[Line]:
+def _lines(name: str, groups: pd.DataFrame, is_compact: bool) -> list[ForestLine]:
     """Names are wrapped, and never cut."""
     lines = []
     for subgroup in groups.itertuples():
         first, *rest = wrap(subgroup.group, _GROUP_LETTERS, subsequent_indent="  ") or [""]
-        lines += [Line(group=first, subgroup=subgroup), *(Line(group=part) for part in rest)]
+        lines += [ForestLine(group=first, subgroup=subgroup), *(ForestLine(group=part) for part in rest)]
     if is_compact and len(name) + len(lines[0].group) <= _SHARED_LETTERS:
         return [lines[0]._replace(name=name), *lines[1:]]
-    return [*(Line(name=part) for part in wrap(name, _NAME_LETTERS)), *lines]
+    return [*(ForestLine(name=part) for part in wrap(name, _NAME_LETTERS)), *lines]

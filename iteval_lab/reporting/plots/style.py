@@ -109,11 +109,6 @@ def per_patients(trial: Trial) -> str:
     return f" per {trial.kind.per}"
 
 
-def difference_label(trial: Trial) -> str:
-    """The label of an axis of differences between the arms, in the units of the clinical tables."""
-    return f"{trial.kind.average.capitalize()} difference{per_patients(trial)} ({_how_to_read(trial)})"
-
-
 def figure_or_new(figure: Figure | None, height: float = 4.0) -> Figure:
     """The given figure, or a new one that pyplot will show."""
     if figure is not None:
