@@ -170,7 +170,7 @@ def differences(estimates: Estimates) -> Table:
     guide = (
         "Both models are judged on the same patients and resamples, and against one reference:"
         f" {estimates.settings['common_reference']}. 'Model vs treat none' is here the difference in outcome between"
-        " the two models' rules. Gains are for one patient, as in the paper's tables. In parentheses, 95% intervals;"
+        " the two models' rules. Gains are for one patient, as in Hoogland et al. In parentheses, 95% intervals;"
         " but out of bag, the spread over resamples."
     )
     pairs = list(dict.fromkeys(row.model for row in estimates.rows if row.model not in estimates.models_and_average))

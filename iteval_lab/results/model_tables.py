@@ -47,6 +47,7 @@ def summary(estimates: Estimates) -> Table:
     ]
     if estimates.average is not None:
         guide.append(AVERAGE_IS)
+        guide.append("Each row uses its own predictions to reduce noise, so its two gains differ by its own amount.")
     return Table(
         title=f"The models, {VALIDATIONS.get(validation, '').lower()}",
         header=[
@@ -78,6 +79,8 @@ def benefit_groups(estimates: Estimates) -> Table:
 
     within = ", within each site" if trial.design.sites is not None else ""
     guide = [f"Thirds of the patients whom each model had not seen{within}."]
+    if estimates.finding.validation == "cross_validated":
+        guide.append("Their numbers are means over the repeats, and rounded.")
     if trial.has_competing_events:
         guide.append(f"Risks, and their changes with treatment, are{estimates.units.suffix}, with 95% intervals.")
     else:

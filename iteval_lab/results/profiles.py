@@ -22,6 +22,7 @@ class Trait(NamedTuple):
         contrast: The standard deviations between the outer two groups.
         is_implied: Whether it is the lesser of two categories in the last group, of which the other says it all.
         kind_of_mean: Such as "geometric mean", if the cells are not plain means.
+        is_share: Whether the cells are shares of the patients.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Trait(NamedTuple):
     contrast: float
     is_implied: bool = False
     kind_of_mean: str = ""
+    is_share: bool = False
 
     @property
     def label(self) -> str:
@@ -38,8 +40,10 @@ class Trait(NamedTuple):
     @property
     def in_sentence(self) -> str:
         """The last group against the first, as in 'CRP (geometric mean 32.5 against 5.16)'."""
-        comparison = f"{self.kind_of_mean} {self.cells[-1]} against {self.cells[0]}"
-        return f"{self.name} ({comparison.lstrip()})"
+        comparison = f"{self.cells[-1]} against {self.cells[0]}"
+        if self.is_share:
+            return f"{self.name} ({comparison})"
+        return f"{self.name} ({self.kind_of_mean or 'mean'} {comparison})"
 
 
 def profile(trial: Trial, about: About, groups: Sequence[Group]) -> list[Trait]:
@@ -62,7 +66,7 @@ def _of_number(scale: Scale, means: np.ndarray, values: np.ndarray) -> Trait:
     contrast = _contrast(means, values)
     if scale.is_yes_no:
         no, yes = scale.transform.apply(np.array([0.0, 1.0]))
-        return Trait(scale.label, _percentages((means - no) / (yes - no)), contrast)
+        return Trait(scale.label, _percentages((means - no) / (yes - no)), contrast, is_share=True)
     if scale.kind_of_mean:  # the standard deviation of a skewed covariate is no guide to the digits
         return Trait(scale.label, list(map(short, scale.as_measured(means))), contrast, kind_of_mean=scale.kind_of_mean)
     digits = CONTINUOUS.digits(scale.as_measured(values))
@@ -77,7 +81,8 @@ def _of_categories(label: str, levels: Sequence[object], shares: np.ndarray, val
     for level in in_reading_order(levels):
         j = levels.index(level)
         contrast = _contrast(shares[:, j], values[:, j])
-        traits.append(Trait(f"{label}: {level}", _percentages(shares[:, j]), contrast, is_implied=j == implied))
+        cells = _percentages(shares[:, j])
+        traits.append(Trait(f"{label}: {level}", cells, contrast, is_implied=j == implied, is_share=True))
     return traits
 
 

@@ -167,8 +167,12 @@ def _helps(estimates: Estimates) -> Answer:
         f" and than treating no one, by {sizes}{estimates.units.suffix}.",
         f"The one-sided {_percent(1 - level)} lower limits that the test used are {limits}.",
     ]
-    if any(row.lower <= 0 for row in _gains(estimates, best)):
-        sentences.append("A two-sided 95% interval, as in the tables, is stricter, and includes 0.")
+    doubtful = [f"over treating {_DEFAULT_RULES[row.measure]}" for row in _gains(estimates, best) if row.lower <= 0]
+    if doubtful:
+        sentences.append(
+            "A two-sided 95% interval, as in the tables, is stricter, and includes 0 for the gain"
+            f" {and_list(doubtful)}."
+        )
     if has_only_just_passed(gains):
         sentences.append("A gain that has only just passed its test is probably overstated, and its limit may be too.")
     if trial.has_competing_events:
@@ -253,7 +257,17 @@ def _what_is_supported(estimates: Estimates) -> list[str]:
             f"Over treating {whom}, treating by {subject} gains at most {estimates.units.number(most)}"
             f"{estimates.units.suffix}{_in_what(estimates)} (upper 95% limit{widened})."
         )
+        sentences.append(_as_estimated(estimates, [rows[rule].estimate for rows in gains.values()]))
     return sentences
+
+
+def _as_estimated(estimates: Estimates, gains: Sequence[float]) -> str:
+    """An upper limit alone would hide that the gains themselves may be below 0."""
+    lowest = estimates.units.number(min(gains))
+    highest = estimates.units.number(max(gains))
+    if lowest == highest:
+        return f"The estimated gain is {lowest}."
+    return f"The estimated gains run from {lowest} to {highest}."
 
 
 def _in_what(estimates: Estimates) -> str:
@@ -275,7 +289,7 @@ def _share_agreeing(estimates: Estimates, treats: bool) -> float:
 
 def _borderline(estimates: Estimates) -> str:
     if estimates.finding.is_unsettled:
-        return "This finding is borderline: another seed, or slightly other data, could change it."
+        return "This finding is borderline: other random folds, or slightly other data, could change it."
     return "This finding is borderline: slightly other data could change it."
 
 
@@ -415,7 +429,8 @@ def _levels(estimates: Estimates) -> str:
     shares = [f"{each} for each model"]
     if estimates.average is not None and estimates.average in levels:
         shares.insert(0, f"{_percent(levels[estimates.average])} for the models' average")
-    return and_list(shares)
+        return f"{and_list(shares)}, which together make {LEVEL:.0%}"
+    return f"{shares[0]}; the average of two models was not tested"
 
 
 def _percent(share: float) -> str:

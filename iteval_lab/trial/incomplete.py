@@ -84,7 +84,12 @@ def _has_unrepresented_value(values: pd.Series, known: np.ndarray) -> bool:
 
 def assumptions(measured: pd.DataFrame, coding: Coding, design: Design, about: About) -> str:
     """How each kind of incomplete data was handled, and what that assumes."""
-    sentences = [_on_dropped(about), _on_filling(measured, coding), _on_missing_outcomes(design), _on_censoring(design)]
+    sentences = [
+        _on_dropped(about),
+        _on_filling(measured, coding),
+        _on_missing_outcomes(design),
+        _on_censoring(design, about),
+    ]
     return " ".join(sentence for sentence in sentences if sentence)
 
 
@@ -121,7 +126,7 @@ def _on_missing_outcomes(design: Design) -> str:
     )
 
 
-def _on_censoring(design: Design) -> str:
+def _on_censoring(design: Design, about: About) -> str:
     follow_up = design.follow_up
     if follow_up is None or not follow_up.lost.any():
         return ""
@@ -131,8 +136,9 @@ def _on_censoring(design: Design) -> str:
     else:
         source = "each arm's Kaplan–Meier curve"
         assumption = "within each arm"
+    horizon = f"{follow_up.horizon:g} {about.time_unit}".strip()
     return (
-        f"Censoring before the horizon of {follow_up.horizon:g} ({counted(follow_up.lost.sum(), 'patient')}) was"
+        f"Censoring before the horizon of {horizon} ({counted(follow_up.lost.sum(), 'patient')}) was"
         f" allowed for by inverse probability of censoring weights (IPCW), from {source}. This assumes that,"
         f" {assumption}, censoring is unrelated to prognosis."
     )

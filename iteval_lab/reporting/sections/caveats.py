@@ -36,6 +36,8 @@ def _on_finding(result: Result) -> Iterator[str]:
             "The models were developed and judged in the same trial. Such internal validation is imprecise, and only an"
             " independent trial is a firm test."
         )
+    if result.models and result.estimates.finding.helping == (result.estimates.average,):
+        yield "No single model was shown to help. Their average was, and applying it needs all the fitted models."
     if result.finding in (NO_EVIDENCE, VARIES):
         yield (
             "A trial that is sized for its overall effect has little power to show who benefits. The intervals say what"

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from iteval_lab.errors import and_list
 from iteval_lab.models.equation import EquationFit
 from iteval_lab.results.words import too_alike
 from iteval_lab.text.table import Table
@@ -19,13 +20,17 @@ def coefficients(fit: EquationFit, title: str) -> Table:
     rows = []
     if not equation.splines:  # a spline holds a part of the constant
         rows.append(_row("Constant, with every covariate 0", equation.intercepts - slopes @ equation.low))
-    for column, label in enumerate(_column_labels(fit.trial)):
+    labels = _column_labels(fit.trial)
+    for column, label in enumerate(labels):
         if column not in equation.splines:
             rows.append(_row(label, slopes[:, column]))
     note = (
         f"On the scale of the {_SCALES[equation.link]}, per unit of each covariate. They define the predictions, and"
         " are not tests; the saved model has them in full."
     )
+    if equation.splines:
+        curved = and_list(labels[column] for column in sorted(equation.splines))
+        note += f" The constant, the treatment's own effect and the curves of {curved} are not in this table."
     if alike := too_alike(fit.trial):
         note += f" {alike} Their coefficients may be large and cancel each other."
     return Table(title, ["Term", "Under control", "Treatment adds"], rows, [note], fit.trial.about.synthetic)

@@ -67,8 +67,8 @@ def _survival_caption(result: Result) -> str:
     if result.trial.has_competing_events:
         curves = "The Aalen–Johansen cumulative incidence"
     return (
-        f"{curves} of each arm. The dotted line is the horizon. The curves assume that censoring is unrelated to"
-        " prognosis within an arm, even where the tables allow for the covariates."
+        f"{curves} of each arm. The dotted line is the horizon; later follow-up may not all be drawn. The curves assume"
+        " that censoring is unrelated to prognosis within an arm, even where the tables allow for the covariates."
     )
 
 

@@ -78,7 +78,7 @@ def _on_models(result: Result) -> Iterator[str]:
     estimates = result.estimates
     n_models = len(result.predictions)
     descriptions = result.settings.get("descriptions", {})
-    described = "; ".join(f"{estimates.title(model)}, {text}" for model, text in descriptions.items())
+    described = "; ".join(_introduced(estimates.title(model), text) for model, text in descriptions.items())
     if result.models:
         yield f"We fitted {counted(n_models, 'model')} of the individual treatment effect: {described}."
     elif described:
@@ -87,6 +87,10 @@ def _on_models(result: Result) -> Iterator[str]:
         yield f"We judged {counted(n_models, 'set')} of existing predictions."
     if estimates.average is not None:
         yield "We also judged the models' average, which is the median of their predictions for each patient."
+
+
+def _introduced(title: str, description: str) -> str:
+    return description if title in description else f"{title}, {description}"
 
 
 def _on_validation(result: Result) -> Iterator[str]:
@@ -116,7 +120,7 @@ def _on_measures(result: Result) -> Iterator[str]:
     yield (
         "Discrimination was measured by the c-for-benefit (van Klaveren et al. 2018), on pairs of a"
         " treated and a control patient matched by predicted benefit. Calibration was measured by the benefit slope:"
-        " that of each patient's observed benefit, a doubly robust (AIPW) score, on their predicted benefit."
+        " that of each patient's observed benefit, a doubly robust score, on their predicted benefit."
     )
     if estimates.threshold:
         threshold = words.threshold(estimates)

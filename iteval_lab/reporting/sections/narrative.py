@@ -107,7 +107,13 @@ def _on_trend(estimates: Estimates) -> list[str]:
         return []
     effect = "odds ratio" if estimates.trial.is_binary else words.benefit(estimates.trial)
     changes = "changed" if p_value < LEVEL else "was not shown to change"
-    return [f"The {effect} {changes} with {words.baseline_risk(estimates.trial)} ({p_text(p_value)})."]
+    sentences = [f"The {effect} {changes} with {words.baseline_risk(estimates.trial)} ({p_text(p_value)})."]
+    if p_value < LEVEL and estimates.trial.plan.risk_score is None:
+        sentences.append(
+            "That was predicted from both arms together, so a strong modifier can shape it: see whether the quarters"
+            " differ among the controls."
+        )
+    return sentences
 
 
 def _by_covariate(estimates: Estimates) -> list[str]:
@@ -156,11 +162,13 @@ def models(result: Result) -> str:
         largest = max(estimates.row(model, finding.validation, "heterogeneity_p").estimate for model in ranking)
         names = and_list(name_in_sentence(estimates, model) for model in ranking)
         tested = p_text(largest) if len(ranking) == 1 else f"{p_text(largest)} for the weakest"
-        ranks = f"{where}, {names} ranked patients by {benefit} better than chance, with {tested}"
+        ranks = f"{where}, {names} ranked patients by {benefit} better than chance, with a one-sided {tested}"
     else:
         ranks = f"{where}, no model was shown to rank patients by {benefit} better than chance"
     if helping:
         helps = f"Treating by {and_list(helping)} was shown to beat both treating everyone and treating no one"
+        if finding.is_borderline:
+            helps += ", though that finding is borderline"
     else:
         helps = "No model's rule was shown to beat both treating everyone and treating no one"
     sentences = [

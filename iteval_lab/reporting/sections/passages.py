@@ -53,7 +53,7 @@ def _on_hazard_ratio(result: Result) -> str:
     name = "hazard ratio"
     if result.trial.has_competing_events:
         name = f"cause-specific hazard ratio for {words.event(result.trial)}"
-    return cited(f"Over all follow-up, the {name} was {words.ratio(ratio)}", "table-overall")
+    return cited(f"Over all follow-up, the unadjusted {name} was {words.ratio(ratio)}", "table-overall")
 
 
 def supplement(result: Result) -> str:
@@ -102,10 +102,10 @@ def saved_models(result: Result, files: Mapping[str, str]) -> str:
     if files:
         parts.append(bullets(f"{title(model)} is saved as {file}." for model, file in files.items()))
         passed = [files[model] for model in result.estimates.finding.helping if model in files]
-        first_file = (passed or list(files.values()))[0]
+        example = passed[0] if passed else "models/NAME.json"
         parts.append(
             paragraph(
-                f"These files hold no patient's row. To predict new patients, run: iteval-lab predict {first_file}"
+                f"These files hold no patient's row. To predict new patients, run: iteval-lab predict {example}"
                 " FILE. Another group can validate one with iteval-lab evaluate and its flag --model."
             )
         )
