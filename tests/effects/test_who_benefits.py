@@ -40,7 +40,7 @@ def test_benefit_groups_recover_the_truth_and_name_who_benefits():
     result = il.validate(il.GLM(), trial, n_boot=0, cv_repeats=1)
     groups, true = result.estimates.thirds("GLM"), [part.mean() for part in np.split(np.sort(-truth.effect), 3)]
     assert [g.n for g in groups] == [8000] * 3 and [g.observed.value for g in groups] == pytest.approx(true, abs=0.04)
-    assert groups[2].means[1] < -0.7 and "differ most in x2 (-" in sentences.who_benefits(result.estimates)
+    assert groups[2].means[1] < -0.7 and "differ most in x2 (mean -" in sentences.who_benefits(result.estimates)
     assert not any("exploratory" in table.title for table in result.tables.values())
 
 

@@ -113,5 +113,5 @@ def test_times_have_their_unit():
     assert f"By the horizon of 24 months, {rows.y[rows.months <= 24].sum()} had had the event" in text
     assert "from 1 to 40 months" in text
     hazard_ratio = result.overall.set_index("measure").estimate["hazard_ratio"]
-    assert f"the hazard ratio was {hazard_ratio:.2f} (" in said(result, "answer")
+    assert f"the unadjusted hazard ratio was {hazard_ratio:.2f} (" in said(result, "answer")
     assert plots.survival(result, Figure()).axes[0].get_xlabel() == "Months since randomisation"
