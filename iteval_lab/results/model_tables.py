@@ -47,7 +47,9 @@ def summary(estimates: Estimates) -> Table:
     ]
     if estimates.average is not None:
         guide.append(AVERAGE_IS)
-        guide.append("Each row uses its own predictions to reduce noise, so its two gains differ by its own amount.")
+        guide.append(
+            "Each row uses its own predictions to reduce noise, so the rows imply slightly different overall effects."
+        )
     return Table(
         title=f"The models, {VALIDATIONS.get(validation, '').lower()}",
         header=[

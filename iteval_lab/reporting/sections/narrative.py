@@ -129,10 +129,11 @@ def _by_covariate(estimates: Estimates) -> list[str]:
     among = f"Of {counted(len(tested), 'covariate')} tested one at a time"
     modifying = tested[tested < LEVEL]
     if modifying.empty:
-        return [
-            cited(f"{among}, none was shown to modify the {benefit}", *shown_in),
-            f"The nearest was {trial.about.label(tested.index[0])} (adjusted {p_text(tested.iloc[0])}).",
-        ]
+        sentences = [cited(f"{among}, none was shown to modify the {benefit}", *shown_in)]
+        if tested.iloc[0] < 1:  # otherwise Holm's method has made them all alike
+            nearest = trial.about.label(tested.index[0])
+            sentences.append(f"The nearest was {nearest} (adjusted {p_text(tested.iloc[0])}).")
+        return sentences
     names = and_list(trial.about.label(name) for name in modifying.index)
     strongest = modifying.index[0]
     own = groups[(groups.covariate == strongest) & (groups.group != MISSING_GROUP) & groups.estimate.notna()]
