@@ -28,7 +28,11 @@ _LONGEST_SOCKET_FOLDER = 80  # in bytes; a socket's whole path may have about 10
 _INLINE_BACKEND = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
 _FIGURE_FORMATS = ["--InlineBackend.figure_formats=retina", "--InlineBackend.figure_formats=pdf"]
 # Imports, records and figures make many objects and little garbage. Python's default is to look after every 700.
-_SELDOM_COLLECT = "--IPKernelApp.exec_lines=__import__('gc').set_threshold(100_000)"
+# It also looks through them all as it exits, which takes seconds.
+_SELDOM_COLLECT = [
+    "--IPKernelApp.exec_lines=__import__('gc').set_threshold(100_000)",
+    "--IPKernelApp.exec_lines=__import__('atexit').register(__import__('gc').freeze) and None",
+]
 
 
 class _Terminal:
@@ -49,7 +53,7 @@ def execute(
     launch = {
         "env": {**os.environ, **_INLINE_BACKEND, **environment},
         "cwd": str(working_folder),
-        "extra_arguments": [*_FIGURE_FORMATS, _SELDOM_COLLECT, "--HistoryManager.hist_file=:memory:"],
+        "extra_arguments": [*_FIGURE_FORMATS, *_SELDOM_COLLECT, "--HistoryManager.hist_file=:memory:"],
     }
     started: list[AsyncKernelManager] = []
     with tempfile.TemporaryDirectory(dir=_short_folder()) as sockets, ThreadPoolExecutor(1) as thread:
