@@ -151,13 +151,19 @@ def lower_limits(runs: Runs) -> Table:
         rows.append(
             [
                 power,
-                "only just passed" if just_passed else "passed clearly",
+                "above 0.001" if just_passed else "0.001 or less",
                 f"{len(found):,}",
                 f"{found['lower limits hold'].astype(float).mean():.1%}",
                 f"{(found.gain / found['true gain'].clip(lower=1e-9)).median():.2f}",
             ]
         )
-    header = ["Power", "The gains", "Findings", "Both limits hold for the final model", "Estimate over truth, median"]
+    header = [
+        "Power",
+        "The weaker gain's p",
+        "Findings",
+        "Both limits hold for the final model",
+        "Estimate over truth, median",
+    ]
     return Table("The gains behind 'helps'", header, rows, synthetic=True)
 
 

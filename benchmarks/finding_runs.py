@@ -16,7 +16,7 @@ from benchmarks.hard_populations import Lossy, Sparse
 from benchmarks.populations import Population, TrueRisks
 from iteval_lab.arrays.within_groups import centred_within
 from iteval_lab.inference.estimate import Estimate
-from iteval_lab.inference.finding import HELPS, Finding, has_only_just_passed, most_to_gain
+from iteval_lab.inference.finding import HELPS, Finding, most_to_gain
 from iteval_lab.inference.folds import pool_as_one_sample
 from iteval_lab.results.rows import Row
 from iteval_lab.running.runner import stream
@@ -185,7 +185,7 @@ def _limits(run: CrossValidated, final: Mapping[str, Case], truth: il.Prediction
         best = run.finding.helping[0]
         limits = [gain.lower_limit(run.finding.levels[best]) for gain in gains[best]]
         return {
-            "just passed": has_only_just_passed(gains[best]),
+            "just passed": any(gain.p_value > 0.001 for gain in gains[best]),
             "lower limits hold": bool(np.all(np.less_equal(limits, true_gains[best]))),
             "gain": min(gain.value for gain in gains[best]),
             "true gain": min(true_gains[best]),

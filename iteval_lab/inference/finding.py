@@ -23,7 +23,7 @@ _LEVEL_OF_AVERAGE = 0.04  # the models share the rest
 _FEWEST_FOR_AVERAGE = 3  # the median of two is their mean, which one poor model spoils
 _NEAR = 0.2  # standard errors: a finding that would turn if the estimates moved so far is borderline
 _MONTE_CARLO_ERRORS = 2.5  # likewise, for how far other folds might move them
-_CLEARLY = 0.001  # a gain with a larger one-sided p-value has only just passed
+_CLEARLY = 5  # standard errors: below that, a trial that shows a gain is likely to have been lucky
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ class Questions:
 
 def has_only_just_passed(gains: Sequence[Estimate]) -> bool:
     """Whether gains that passed their tests did so narrowly. Luck then helped, and they are probably overstated."""
-    return any(gain.p_value > _CLEARLY for gain in gains)
+    return any(gain.value < _CLEARLY * gain.se for gain in gains)
 
 
 class Ceiling(NamedTuple):

@@ -174,7 +174,9 @@ def _helps(estimates: Estimates) -> Answer:
             f" {and_list(doubtful)}."
         )
     if has_only_just_passed(gains):
-        sentences.append("A gain that has only just passed its test is probably overstated, and its limit may be too.")
+        sentences.append(
+            "A gain that passes by only a few standard errors is probably overstated, and its limit may be too."
+        )
     if trial.has_competing_events:
         sentences.append(f"The rule also gains when {words.competing_event(trial)} is counted against it.")
     return Answer(

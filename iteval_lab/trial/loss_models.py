@@ -17,6 +17,8 @@ from iteval_lab.solvers.irls import independent_columns, logistic_regression, so
 _LOST_PER_TERM = 5
 _RIDGE = 1.0
 
+_KNOWN_PER_TERM = 10  # with fewer, standard errors take no credit for the coefficients being estimated
+
 
 class KaplanMeierCensoring:
     """Censoring that is unrelated to prognosis. With its `influence`, a risk's standard error is Greenwood's."""
@@ -71,6 +73,8 @@ class CoxCensoring:
         expected = self._relative_hazard * np.cumsum(per_loss * self._hazard_steps)[rank]
         through_baseline = per_loss[rank] * self._lost - expected
 
+        if _is_overfitted(~self._lost, self._x.shape[1]):
+            return through_baseline
         if self._on_coefficients is None:
             self._on_coefficients = self._fit.score_residuals() @ self._fit.covariance
         # A larger b raises a patient's own hazard, and lowers Breslow's baseline.
@@ -99,8 +103,19 @@ class LogisticLoss:
 
     def influence(self, weighted: np.ndarray) -> np.ndarray:
         """A log weight has the gradient -(1 - p) x, and a patient's score is (known - p) x."""
+        if _is_overfitted(self._known, self._x.shape[1] - 1):
+            return np.zeros(len(weighted))
         gradient = -(weighted * (1 - self._chance)) @ self._x
         return (self._known - self._chance) * (self._x @ solve(self._information, gradient))
+
+
+def _is_overfitted(known: np.ndarray, n_terms: int) -> bool:
+    """Whether the coefficients must be taken as known, in standard errors.
+
+    Estimating them earns a smaller error, for what the covariates explain of the outcomes. With few patients for each
+    term they seem to explain what is noise, and the credit is too large.
+    """
+    return bool(known.sum() < _KNOWN_PER_TERM * n_terms)
 
 
 def _sums_from_each(values: np.ndarray) -> np.ndarray:

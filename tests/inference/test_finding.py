@@ -83,5 +83,5 @@ def test_the_most_to_gain_is_over_the_better_rule_and_allows_for_folds(validatio
 
 
 def test_the_weaker_gain_decides_whether_a_rule_has_only_just_passed():
-    assert has_only_just_passed([Estimate(9, 1.0), Estimate(3.0, 1.0)])
-    assert not has_only_just_passed([Estimate(9, 1.0), Estimate(3.2, 1.0)])
+    assert has_only_just_passed([Estimate(9, 1.0), Estimate(4.9, 1.0)])
+    assert not has_only_just_passed([Estimate(9, 1.0), Estimate(5.1, 1.0)])

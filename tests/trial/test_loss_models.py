@@ -8,7 +8,9 @@ import pytest
 from helpers import REFERENCE
 
 import iteval_lab as il
+from benchmarks.hard_populations import Lossy
 from iteval_lab.effects import Effects
+from iteval_lab.effects.contrasts import arm_means
 
 PATIENTS = pd.read_csv(REFERENCE / "dropout" / "trial.csv")
 EXPECTED = json.loads((REFERENCE / "dropout" / "expected.json").read_text())
@@ -134,3 +136,13 @@ def test_the_digest_tells_the_weights_apart():
 def test_the_assumption_is_stated(build, words):
     assert build().anybody_lost
     assert words in build().loss_assumption
+
+
+@pytest.mark.parametrize("design", ["missing outcomes", "censored"])
+def test_weights_from_many_covariates_earn_no_smaller_error_than_they_give(design):
+    differences = []
+    for seed in range(150):
+        trial, _ = Lossy("absent", design, 25)(100, np.random.default_rng(seed))
+        differences.append(arm_means(trial, np.ones(100, dtype=bool)).difference.estimate(trial.design))
+    mean_error = np.mean([difference.se for difference in differences])
+    assert mean_error > 0.9 * np.std([difference.value for difference in differences])
