@@ -129,7 +129,7 @@ def _by_covariate(estimates: Estimates) -> list[str]:
     among = f"Of {counted(len(tested), 'covariate')} tested one at a time"
     modifying = tested[tested < LEVEL]
     if modifying.empty:
-        sentences = [cited(f"{among}, none was shown to modify the {benefit}", *shown_in)]
+        sentences: list[str] = [cited(f"{among}, none was shown to modify the {benefit}", *shown_in)]
         if tested.iloc[0] < 1:  # otherwise Holm's method has made them all alike
             nearest = trial.about.label(tested.index[0])
             sentences.append(f"The nearest was {nearest} (adjusted {p_text(tested.iloc[0])}).")
